@@ -1,0 +1,1 @@
+"""Noise, blur and λ, from the image alone."""

@@ -1,0 +1,1 @@
+"""Formats, metadata, logs and safe writes."""

@@ -1,0 +1,1 @@
+"""Convex functions: value, proximal map and conjugate."""

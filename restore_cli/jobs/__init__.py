@@ -1,0 +1,1 @@
+"""A file's journey (read, restore, write); comparisons, batches, tiles and clusters."""

@@ -1,0 +1,1 @@
+"""A model builds a problem, and knows no algorithm."""

@@ -1,0 +1,1 @@
+"""Linear maps: apply, adjoint, norm and fast solves."""

@@ -1,0 +1,1 @@
+"""The saddle-point problem that models build and algorithms solve."""

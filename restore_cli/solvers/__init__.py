@@ -1,0 +1,1 @@
+"""An algorithm iterates on a problem, and knows no image."""

@@ -1,0 +1,1 @@
+"""Array in, result out: the Python API."""
