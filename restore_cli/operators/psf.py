@@ -1,0 +1,70 @@
+"""Point-spread functions of the usual blurs: 2-D float64 arrays that sum to 1."""
+
+import math
+
+import numpy as np
+
+from restore_cli.arrays import Array
+
+# Weights below this are rounding error, which must not add a row or column to a kernel.
+_NEGLIGIBLE = 1e-9
+
+
+def gaussian_psf(sigma: float, size: int | None = None) -> Array:
+    """Sample exp(−r²/2σ²) on a grid symmetric about (size − 1)/2, as MATLAB's `fspecial` does.
+
+    The default size covers ±3σ.
+    """
+    if size is None:
+        size = 2 * math.ceil(3 * sigma) + 1
+    squared = (np.arange(size) - (size - 1) / 2) ** 2
+    # Relative to the central taps, so that they cannot underflow however small σ is.
+    profile = np.exp(-(squared - squared.min()) / (2 * max(sigma, _NEGLIGIBLE) ** 2))
+    profile /= profile.sum()
+    return np.outer(profile, profile)
+
+
+def defocus_psf(radius: float) -> Array:
+    """A uniform disc of odd size; each pixel is weighted by the exact area that it covers."""
+    if radius <= 0.5:
+        return np.ones((1, 1))
+    half = math.ceil(radius - 0.5)
+    edges = np.arange(-half - 0.5, half + 1)
+    area = _disc_area_to_corner(edges[:, None], edges[None, :], radius)
+    return _normalised(np.diff(np.diff(area, axis=0), axis=1))
+
+
+def motion_psf(length: float, degrees: float) -> Array:
+    """A centred, anti-aliased line of `length` pixels, with odd sizes.
+
+    The angle is counter-clockwise from horizontal as displayed, with row 0 on top. A tap's weight
+    falls linearly to 0 one pixel away from the segment that joins the end pixels' centres.
+    """
+    reach = max(length - 1, 0) / 2
+    cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+    columns = math.ceil(reach * abs(cos) - _NEGLIGIBLE)
+    rows = math.ceil(reach * abs(sin) - _NEGLIGIBLE)
+    right = np.arange(-columns, columns + 1)[None, :]
+    up = np.arange(rows, -rows - 1, -1)[:, None]
+    past_end = np.maximum(np.abs(right * cos + up * sin) - reach, 0)
+    return _normalised(1 - np.hypot(past_end, up * cos - right * sin))
+
+
+def _disc_area_to_corner(x: Array, y: Array, radius: float) -> Array:
+    """Signed area of the disc inside the rectangle with corners at the origin and (x, y)."""
+    width, height = np.minimum(np.abs(x), radius), np.minimum(np.abs(y), radius)
+
+    def arc(t: Array) -> Array:
+        return np.sqrt((radius - t) * (radius + t))
+
+    def under_arc(t: Array) -> Array:
+        return (t * arc(t) + radius**2 * np.arcsin(t / radius)) / 2
+
+    # Up to `crossing` the rectangle's top is inside the disc; beyond it the arc is lower.
+    crossing = np.minimum(width, arc(height))
+    return np.sign(x * y) * (crossing * height + under_arc(width) - under_arc(crossing))
+
+
+def _normalised(weights: Array) -> Array:
+    weights = np.where(weights > _NEGLIGIBLE, weights, 0.0)
+    return weights / weights.sum()
