@@ -1,0 +1,122 @@
+"""The X-ray transform of a square image."""
+
+import math
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from restore_cli.arrays import Array
+from restore_cli.kernels.rays import RAY, add_back_projection, add_projection, trace_rays, workspace
+from restore_cli.kernels.threads import in_bands
+from restore_cli.operators.back_projection import ramp_filtered
+from restore_cli.operators.base import Operator
+from restore_cli.operators.geometry import Geometry
+
+# Taller strips outgrow the cache; shorter ones restart each ray more often.
+_STRIP_ROWS = 96
+# A sum of ray lengths below this is rounding error.
+_NEGLIGIBLE_LENGTH = 1e-7
+_NORM_TOLERANCE = 1e-4
+_NORM_ITERATIONS = 30
+
+
+class Projector(Operator):
+    """R, from (1, 1, size, size) to (1, 1, angles, detectors): Rᵢⱼ is ray i's length in pixel j.
+
+    A ray along an edge counts half for the pixel on either side. Results do not depend on the
+    number of threads.
+
+    No matrix is stored. The projector keeps 40 bytes a ray; a product takes at most 1.6 kB × size
+    for each thread, and the adjoint one more image.
+    """
+
+    def __init__(self, geometry: Geometry) -> None:
+        size, views = geometry.size, len(geometry.angles)
+        super().__init__((1, 1, size, size), (1, 1, views, geometry.detectors))
+        self.geometry = geometry
+        rays = np.empty(views * geometry.detectors, RAY)
+        shallow, steep = trace_rays(
+            np.radians(geometry.angles % 360), geometry.fan_angles, geometry.offsets, size, rays
+        )
+        self._shallow, self._steep = rays[:shallow], rays[len(rays) - steep :]
+        self._work = (shallow + steep) * size // 3
+        # A multiple of four shares out evenly among threads.
+        strips = min(4 * math.ceil(size / (4 * _STRIP_ROWS)), size)
+        self._strips = list(pairwise(size * strip // strips for strip in range(strips + 1)))
+        self._strip_rows = math.ceil(size / strips)
+
+    def apply_into(self, x: Array, out: Array) -> None:
+        out.fill(0)
+        rays = len(self._shallow) + len(self._steep)
+        image = x.reshape(self.input_shape[2:])
+        in_bands(self._project_rays, rays, self._work, image, self._flat(out))
+
+    def _project_rays(self, start: int, stop: int, image: Array, sinogram: Array) -> None:
+        """Project a range of the rays, which are counted shallow ones first."""
+        scratch = workspace(self._strip_rows, self.geometry.size)
+        shallow = len(self._shallow)
+        for rays, plane in (
+            (self._shallow[start:stop], image),
+            (self._steep[max(start - shallow, 0) : max(stop - shallow, 0)], image.T),
+        ):
+            if len(rays):
+                for top, bottom in self._strips:
+                    add_projection(rays, plane[top:bottom], top, *scratch, sinogram)
+
+    def add_adjoint(self, y: Array, out: Array) -> None:
+        image = out.reshape(self.input_shape[2:])
+        # The steep rays' strips are columns, which would race with other threads' rows.
+        from_steep = np.zeros_like(image)
+        jobs = [
+            (rays, plane[top:bottom], top)
+            for top, bottom in self._strips
+            for rays, plane in ((self._shallow, image), (self._steep, from_steep.T))
+        ]
+        in_bands(self._back_project_strips, len(jobs), self._work, jobs, self._flat(y))
+        image += from_steep
+
+    def _back_project_strips(
+        self, start: int, stop: int, jobs: list[tuple[Array, Array, int]], sinogram: Array
+    ) -> None:
+        scratch = workspace(self._strip_rows, self.geometry.size)
+        for job in jobs[start:stop]:
+            add_back_projection(*job, *scratch, sinogram)
+
+    def _flat(self, sinogram: Array) -> Array:
+        # The kernels check no bounds, so a sinogram of the wrong size must fail here.
+        return sinogram.reshape(math.prod(self.output_shape))
+
+    def absolute_sums(self) -> tuple[Array, Array]:
+        """Exactly zero for a ray that misses the image, and for a pixel that no ray meets."""
+        sums = self.apply(np.ones(self.input_shape)), self.adjoint(np.ones(self.output_shape))
+        for lengths in sums:
+            lengths[lengths < _NEGLIGIBLE_LENGTH] = 0
+        return sums
+
+    @cached_property
+    def norm(self) -> float:
+        """‖R‖ to 1e-4, or an upper bound where very few views leave power iterations slow.
+
+        RᵀR is non-negative, so for a positive x its largest eigenvalue lies between the Rayleigh
+        quotient and the largest ratio (RᵀRx)ⱼ/xⱼ (Collatz and Wielandt).
+        """
+        x = np.ones(self.input_shape)
+        for _ in range(_NORM_ITERATIONS):
+            product = self.adjoint(self.apply(x))
+            if product.max() < _NEGLIGIBLE_LENGTH:
+                return 0.0
+            seen = x > _NEGLIGIBLE_LENGTH
+            lower = math.sqrt((x * product).sum() / (x * x).sum())
+            upper = math.sqrt((product[seen] / x[seen]).max())
+            if upper <= lower * (1 + _NORM_TOLERANCE):
+                return lower
+            x = product / product.max()
+        return upper
+
+    def filtered_back_projection(self, sinogram: Array) -> Array:
+        """The classical direct reconstruction, of `input_shape` and in the sinogram's precision.
+
+        Its scale is right for parallel scans of 180° or more, and close for full fan scans.
+        """
+        return self.adjoint(ramp_filtered(sinogram.reshape(self.output_shape), self.geometry))
