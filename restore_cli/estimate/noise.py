@@ -37,7 +37,7 @@ _WIDE_SIZE, _MAX_WIDE_BLOCKS, _MIN_WIDE_BLOCKS = 16, 600, 10
 _WIDE_BANDS = ((0.0, 0.1), (0.1, 0.18), (0.18, 0.3), (0.45, 1.0))
 # From one of these octaves to the next lower, the energy of a 1/f² scene grows 3.5-fold and that of
 # white noise not at all. Chrominance must be nearly flat, since compression flattens it anyway.
-_MAX_LUMINANCE_RISE, _FLAT_RISE = 2.7, 1.4
+_MAX_LUMINANCE_RISE, _FLAT_RISE = 2.4, 1.4
 # The most that the lower quartile of all blocks may exceed the flattest ones, in energy.
 _MAX_UNEVENNESS = 2.5
 # A plateau with this many times the energy of the finest band is correlated noise ...
@@ -181,7 +181,7 @@ def _plateau(image: Array, known: Array, low: float, span: float) -> float:
     middle = (lower + upper) / 2
 
     is_noise = (lowest < _FLAT_RISE * lower) | (lower < _FLAT_RISE * upper)
-    is_noise[0] |= lowest[0] < _MAX_LUMINANCE_RISE * lower[0]
+    is_noise[0] |= lowest[0] < _MAX_LUMINANCE_RISE**2 * upper[0]
     is_noise &= middle > _MIN_CORRELATION * fine.mean()
     is_noise &= middle < _MAX_CONTRAST_SHARE * planes[0].var()
     # Noise is everywhere, so many blocks are near its level; the faintest texture is not.

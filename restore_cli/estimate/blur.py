@@ -1,0 +1,163 @@
+"""Estimate a Gaussian, defocus or linear-motion blur from the blurred image alone.
+
+Sharp scenes have power-law spectra, and a blur multiplies that by its own. Each family is fitted to
+the image's spectrum (see `spectrum` and `kernel_search`), and must then earn its place, because
+deblurring with a wrong kernel does more harm than leaving the image alone:
+
+- A disc or a line must explain clearly more than any Gaussian, which only its zeros can do.
+- A Gaussian must explain clearly more than no blur, and be wider than an ordinary soft lens.
+- Failing both, a spectrum that falls faster than a scene's is blurred in some other way.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import ndimage
+
+from restore_cli.arrays import Array
+from restore_cli.estimate.kernel_search import (
+    MIN_LENGTH,
+    MIN_RADIUS,
+    best_disc,
+    best_gaussian,
+    best_line,
+)
+from restore_cli.estimate.spectrum import TILE, Spectrum, SpectrumModel, measure_spectrum
+
+# A smaller image has too few frequencies to tell its blur from its content.
+_MIN_SIDE = 48
+_MAX_SLICES = 16
+# Photos that look sharp measure up to about this, in pixels, beyond the usual softness of a lens.
+_MIN_SIGMA = 0.8
+# The share of the misfit that a kernel must remove, compared with the simpler explanation.
+_MIN_GAIN = 0.15
+# A small disc has one zero and differs little from a Gaussian. In doubt take the disc, which
+# sharpens less: up to this radius it may have this much more misfit.
+_SMALL_RADIUS, _SMALL_DISC_ALLOWANCE = 2.5, 1.05
+# The power of sharp scenes falls with an exponent of 2 to 3.
+_MAX_SHARP_SLOPE = 3.3
+# Steps at the seams of JPEG's blocks shape the floor when they are this much larger than others.
+_JPEG_BLOCK, _MIN_BLOCKINESS = 8, 1.25
+# A blur too wide for a tile is sought again in an image this many times smaller.
+_REDUCTION = 3
+# Gaps are filled, and seams measured, in a central part of at most this size.
+_MAX_SIDE = 1536
+
+
+@dataclass(frozen=True)
+class BlurEstimate:
+    """A blur's family and parameters, in pixels, rounded so that they can be printed exactly.
+
+    "sharp" is also the answer for an image too small or too flat to tell. "unknown" is blurred, but
+    by none of the families: camera shake, for example.
+    """
+
+    family: Literal["gaussian", "defocus", "motion", "sharp", "unknown"]
+    sigma: float | None = None
+    radius: float | None = None
+    length: float | None = None
+    # Counter-clockwise from horizontal as displayed, from 0 up to 180.
+    degrees: float | None = None
+
+
+def estimate_blur(image: Array, missing: Array | None = None) -> BlurEstimate:
+    """Estimate the 2-D blur of a (channels, depth, height, width) image from its known pixels."""
+    plane = _luminance(image, missing)
+    if plane is None:
+        return BlurEstimate("sharp")
+    spectrum, compressed = measure_spectrum(plane), _is_blocky(plane)
+    estimate = _explain(spectrum, white_floor=not compressed)
+    if not compressed and estimate.family in ("sharp", "unknown"):
+        # A camera's noise need not be white, and then it buries the zeros. Yet a floor that is free
+        # to fall can pass for the scene itself, so it is trusted only where zeros are found.
+        retry = _explain(spectrum, white_floor=False)
+        estimate = retry if retry.radius or retry.length else estimate
+    if estimate.family == "unknown" and min(plane.shape) >= 2 * TILE * _REDUCTION:
+        retry = _explain(measure_spectrum(_reduced(plane)), white_floor=True, scale=_REDUCTION)
+        estimate = retry if retry.radius or retry.length else estimate
+    return estimate
+
+
+def _explain(spectrum: Spectrum, *, white_floor: bool, scale: int = 1) -> BlurEstimate:
+    """Choose among the families; one pixel of the spectrum's image is `scale` of the original's."""
+    model = SpectrumModel(spectrum, white_floor=white_floor)
+    unblurred = model.fit(np.ones((1, 1)))
+    (sigma,), gaussian = best_gaussian(model)
+    smooth = gaussian if gaussian.cost < unblurred.cost else unblurred
+    (radius,), disc = best_disc(model)
+    (length, degrees), line = best_line(model, smooth)
+
+    blurred = sigma >= _MIN_SIGMA and gaussian.cost < (1 - _MIN_GAIN) * unblurred.cost
+    to_beat = (1 - _MIN_GAIN) * smooth.cost
+    if length >= MIN_LENGTH and line.cost < min(to_beat, disc.cost):
+        return BlurEstimate(
+            "motion", length=_rounded(scale * length), degrees=round(degrees % 180, 1) % 180
+        )
+    if blurred and white_floor:
+        to_beat = gaussian.cost * (_SMALL_DISC_ALLOWANCE if radius < _SMALL_RADIUS else 1)
+    if radius >= MIN_RADIUS and disc.cost < to_beat:
+        return BlurEstimate("defocus", radius=_rounded(scale * radius))
+    if blurred:
+        return BlurEstimate("gaussian", sigma=_rounded(scale * sigma))
+    return BlurEstimate("unknown" if unblurred.slope > _MAX_SHARP_SLOPE else "sharp")
+
+
+def _luminance(image: Array, missing: Array | None) -> Array | None:
+    """The slice with the most contrast, in grey from 0 to 1, gaps filled; None if it is no use."""
+    if min(image.shape[2:]) < _MIN_SIDE:
+        return None
+    gaps = np.broadcast_to(False if missing is None else missing, image.shape)
+    depths = np.unique(np.linspace(0, image.shape[1] - 1, _MAX_SLICES).round().astype(int))
+    depths = [z for z in depths if not gaps[:, z].all()]
+    if not depths:
+        return None
+    depth = depths[0]
+    if len(depths) > 1:
+        depth = max(depths, key=lambda z: image[:, z].std(where=~gaps[:, z], dtype=np.float64))
+    channels, holes = image[:, depth], gaps[:, depth]
+    if holes.any():
+        pairs = zip(_centre(channels), _centre(holes), strict=True)
+        channels = np.array([_filled(channel, hole) for channel, hole in pairs])
+    plane = channels.mean(axis=0, dtype=np.float64)
+    low, span = plane.min(), np.ptp(plane)
+    # Filling a constant leaves rounding error, which is not a picture.
+    return ((plane - low) / span).astype(np.float32) if span > 1e-12 * abs(low) else None
+
+
+def _filled(plane: Array, holes: Array) -> Array:
+    """Replace each gap by a local mean of known pixels, from as near as there are any."""
+    if holes.all():
+        return np.zeros(plane.shape)
+    mean = plane.mean(where=~holes, dtype=np.float64)
+    values, known = np.where(holes, 0, plane - mean), (~holes).astype(np.float64)
+    total, weight = np.zeros(plane.shape), np.full(plane.shape, 1e-9)
+    for sigma, trust in ((0.7, 1.0), (2.0, 1e-2), (8.0, 1e-4)):
+        total += trust * ndimage.gaussian_filter(values, sigma)
+        weight += trust * ndimage.gaussian_filter(known, sigma)
+    return np.where(holes, mean + total / weight, plane)
+
+
+def _is_blocky(plane: Array) -> bool:
+    """Whether fine detail gathers on a grid of 8 pixels, as JPEG compression makes it."""
+    ratios = []
+    for lines in (_centre(plane), _centre(plane).T):
+        detail = np.abs(np.diff(lines, 3, axis=0)).mean(axis=1)
+        by_phase = [np.median(detail[phase::_JPEG_BLOCK]) for phase in range(_JPEG_BLOCK)]
+        ratios.append(max(by_phase) > _MIN_BLOCKINESS * np.median(by_phase))
+    return all(ratios)
+
+
+def _centre(planes: Array) -> Array:
+    top, left = (max(side - _MAX_SIDE, 0) // 2 for side in planes.shape[-2:])
+    return planes[..., top : top + _MAX_SIDE, left : left + _MAX_SIDE]
+
+
+def _reduced(plane: Array) -> Array:
+    rows, columns = (side // _REDUCTION for side in plane.shape)
+    whole = plane[: rows * _REDUCTION, : columns * _REDUCTION]
+    return whole.reshape(rows, _REDUCTION, columns, _REDUCTION).mean(axis=(1, 3))
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.3g}")
