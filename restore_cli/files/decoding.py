@@ -1,0 +1,47 @@
+"""Open a file for a decoder, whose complaints become one line or stay silent."""
+
+import io
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from restore_cli.errors import InputError, RestoreError
+from restore_cli.files.text import reading
+
+# With no handler at all, Python prints a library's log records on standard error.
+for _library in ("imagecodecs", "tifffile", "PIL"):
+    logging.getLogger(_library).addHandler(logging.NullHandler())
+    logging.getLogger(_library).propagate = False
+
+
+def open_stream(source: Path | bytes) -> IO[bytes]:
+    """A stream that can seek, even if `source` is a pipe."""
+    if isinstance(source, bytes):
+        return io.BytesIO(source)
+    with reading(source):
+        return source.open("rb") if source.is_file() else io.BytesIO(source.read_bytes())
+
+
+def silence_libraries() -> None:
+    """Ignore the codecs' warnings. Unlike catch_warnings, a lasting filter is safe in threads."""
+    warnings.filterwarnings("ignore", module=r"(PIL|tifffile|imagecodecs)\b")
+
+
+@contextmanager
+def decoding(name: str, format: str) -> Iterator[None]:
+    silence_libraries()
+    try:
+        yield
+    except RestoreError:
+        raise
+    except MemoryError:
+        raise InputError(f"{name} does not fit in memory; free some, or crop it") from None
+    except Exception as error:  # Decoders meet damaged bytes with every kind of exception.
+        cause = " ".join(str(error).split())[:120] or type(error).__name__
+        raise InputError(
+            f"{name} is a truncated, damaged or unsupported {format} file ({cause}); "
+            "copy or export it again"
+        ) from error

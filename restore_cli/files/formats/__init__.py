@@ -1,0 +1,1 @@
+"""One module for each family of image formats; `table` lists them."""
