@@ -1,0 +1,102 @@
+import errno
+import os
+import stat
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from restore_cli.errors import OutputError
+from restore_cli.files.formats.table import Format
+from restore_cli.files.images import write_picture
+from restore_cli.files.safe_write import atomic_path, check_destination, write_bytes, write_text
+
+
+@pytest.fixture
+def earlier(tmp_path):
+    path = tmp_path / "out.png"
+    path.write_text("earlier")
+    return path
+
+
+@pytest.mark.parametrize("link", [Path.symlink_to, Path.hardlink_to])
+def test_an_input_is_refused_through_a_link(earlier, link):
+    other = earlier.with_name("other.png")
+    link(other, earlier)
+    with pytest.raises(OutputError, match="is an input"):
+        check_destination(other, overwrite=True, inputs=[earlier])
+
+
+def test_destinations_that_are_refused(earlier):
+    cases = [(earlier, "--overwrite"), (earlier.parent, "folder"), (earlier / "a", "not a folder")]
+    for path, cause in [*cases, (earlier.with_name("x" * 300), "shorter")]:
+        with pytest.raises(OutputError, match=cause):
+            check_destination(path, overwrite=False)
+    check_destination(earlier, overwrite=True)
+
+
+@pytest.mark.skipif(os.geteuid() == 0, reason="root may write anywhere")
+def test_a_read_only_folder_is_refused(tmp_path):
+    tmp_path.chmod(0o500)
+    with pytest.raises(OutputError, match="cannot write"):
+        check_destination(tmp_path / "a.png", overwrite=False)
+
+
+def test_checking_makes_the_folders_and_nothing_else(tmp_path):
+    check_destination(tmp_path / "a/b/c.png", overwrite=False)
+    assert list((tmp_path / "a/b").iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("failure", "raised"),
+    [
+        (OSError(errno.ENOSPC, "No space left"), OutputError),
+        (KeyboardInterrupt(), KeyboardInterrupt),
+    ],
+)
+def test_a_failed_write_leaves_the_earlier_output(earlier, monkeypatch, failure, raised):
+    def fail_midway(self, stream, picture):
+        stream.write(b"half")
+        raise failure
+
+    monkeypatch.setattr(Format, "write", fail_midway)
+    with pytest.raises(raised):
+        write_picture(earlier, np.zeros((4, 4)))
+    assert list(earlier.parent.iterdir()) == [earlier]
+    assert earlier.read_text() == "earlier"
+
+
+def test_permissions_are_ordinary_or_kept(earlier):
+    fresh = earlier.with_name("fresh")
+    write_text(fresh, "é")
+    assert fresh.stat().st_mode == earlier.stat().st_mode
+    earlier.chmod(0o600)
+    with atomic_path(earlier) as temporary:
+        assert temporary.parent == earlier.parent and temporary.name.startswith(".")
+    assert stat.S_IMODE(earlier.stat().st_mode) == 0o600
+
+
+def test_a_pipe_is_written_into_and_not_replaced(tmp_path):
+    pipe, received = tmp_path / "pipe", []
+    os.mkfifo(pipe)
+    reader = threading.Thread(target=lambda: received.append(pipe.read_bytes()), daemon=True)
+    reader.start()
+    check_destination(pipe, overwrite=False)
+    write_bytes(pipe, b"result")
+    reader.join(5)
+    assert received == [b"result"] and pipe.is_fifo()
+
+
+def test_libraries_are_imported_only_when_needed(tmp_path):
+    script = """
+import sys, pathlib, restore_cli.files.text, restore_cli.files.safe_write
+assert "numpy" not in sys.modules
+import numpy
+from restore_cli.files import companions, images, pieces, tables
+images.read_picture(images.encode_picture(numpy.zeros((4, 4)), None, ".png"))
+assert not {"PIL", "tifffile", "psutil", "scipy", "numba"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
