@@ -1,11 +1,15 @@
 """Compiles kernels on first use, and keeps that time off the solvers' clock."""
 
+import os
+import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 
 from restore_cli.notes import note
 
@@ -18,7 +22,27 @@ _OPTIONS = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz", "afn"},
     # Without reference counts a row view is free, and a kernel cannot allocate.
     "_nrt": False,
+    "no_cfunc_wrapper": True,
 }
+
+
+class _SharedCache(FunctionCache):
+    """Numba's cache, made safe for many processes at once and for a full disk."""
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):
+            if sys.platform == "win32":
+                super().save_overload(sig, data)
+                return
+            import fcntl
+
+            # Unlocked, two writers can give two different variants the same file name.
+            folder = os.open(self.cache_path, os.O_RDONLY)
+            try:
+                fcntl.flock(folder, fcntl.LOCK_EX)
+                super().save_overload(sig, data)
+            finally:
+                os.close(folder)
 
 
 def kernel(loop: Loop) -> Loop:
@@ -26,10 +50,10 @@ def kernel(loop: Loop) -> Loop:
 
     The cache watches only the kernel's own file, so a kernel calls helpers from that file alone.
     """
-    try:
-        return cast(Loop, numba.njit(cache=True, **_OPTIONS)(loop))
-    except RuntimeError:
-        return cast(Loop, numba.njit(**_OPTIONS)(loop))
+    compiled = numba.njit(**_OPTIONS)(loop)
+    with suppress(RuntimeError):
+        compiled._cache = _SharedCache(loop)
+    return cast(Loop, compiled)
 
 
 def inlined(helper: Loop) -> Loop:

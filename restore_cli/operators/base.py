@@ -7,6 +7,7 @@ import numpy as np
 
 from restore_cli.arrays import Array, Shape
 from restore_cli.errors import SettingsError
+from restore_cli.operators.fourier import Fourier
 
 
 class Operator(ABC):
@@ -15,6 +16,9 @@ class Operator(ABC):
     Arrays are C-contiguous, and the output has the input's precision. A subclass writes
     `apply_into` and `add_adjoint`; the rest has defaults.
     """
+
+    #: The Fourier grid on which KᵀK is nearly diagonal, where a solver should make use of that.
+    grid_shape: Shape | None = None
 
     def __init__(self, input_shape: Shape, output_shape: Shape) -> None:
         self.input_shape = tuple(input_shape)
@@ -28,6 +32,11 @@ class Operator(ABC):
     def add_adjoint(self, y: Array, out: Array) -> None:
         """out ← out + Kᵀy."""
 
+    def adjoint_into(self, y: Array, out: Array) -> None:
+        """out ← Kᵀy."""
+        out.fill(0)
+        self.add_adjoint(y, out)
+
     def apply(self, x: Array) -> Array:
         """Kx, in a new array."""
         out = np.empty(self.output_shape, x.dtype)
@@ -36,8 +45,8 @@ class Operator(ABC):
 
     def adjoint(self, y: Array) -> Array:
         """Kᵀy, in a new array."""
-        out = np.zeros(self.input_shape, y.dtype)
-        self.add_adjoint(np.ascontiguousarray(y), out)
+        out = np.empty(self.input_shape, y.dtype)
+        self.adjoint_into(np.ascontiguousarray(y), out)
         return out
 
     @cached_property
@@ -56,9 +65,13 @@ class Operator(ABC):
         largest = eigsh(operator, 1, v0=start, tol=1e-6, return_eigenvectors=False)[0]
         return float(np.sqrt(largest))
 
+    def gram_symbol(self, grid: Fourier) -> Array | None:
+        """The eigenvalues of a circulant C ⪰ KᵀK on `grid`, if there is a close one."""
+        return None
+
     def absolute_sums(self) -> tuple[Array, Array]:
         """Σⱼ|Kᵢⱼ| in the output's shape and Σᵢ|Kᵢⱼ| in the input's, or bounds on them."""
         raise SettingsError(
-            f"diagonal preconditioning needs the operator's entries, which a "
-            f"{type(self).__name__} does not give; use the algorithm cp, or a sparse matrix"
+            "dp-pdhg needs an operator's entries, which a LinearOperator does not give; "
+            "use cp, or give a sparse matrix"
         )

@@ -1,0 +1,178 @@
+"""Steps on sums of one-variable functions: weight·φ(x, target) for x in [lower, upper].
+
+`target`, `weight` and the step are each a scalar or an array. A kernel is compiled for one kind of
+φ, so its loop holds no dispatch.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import overload
+
+from restore_cli.arrays import Array, Step
+from restore_cli.kernels.compiler import inlined, kernel
+
+SQUARED, ABSOLUTE, POISSON, LINEAR, EXACT = range(5)
+
+# (target, weight, lower, upper)
+Fit = tuple[Step, Step, float, float]
+_TINY = 1e-30
+
+
+def _at(values: Any, index: Any) -> Any:
+    """values[index], or the scalar that stands for every entry."""
+    return values[index] if isinstance(values, np.ndarray) else values
+
+
+@overload(_at, jit_options={"forceinline": True, "_nrt": False})  # type: ignore[untyped-decorator]
+def _compiled_at(values: Any, index: Any) -> Any:
+    def entry(values: Any, index: Any) -> Any:
+        return values[index]
+
+    def scalar(values: Any, index: Any) -> Any:
+        return values
+
+    return entry if isinstance(values, types.Array) else scalar
+
+
+@inlined
+def _clip(value: float, lower: float, upper: float) -> float:
+    value = lower if value < lower else value
+    return upper if value > upper else value
+
+
+@inlined
+def _prox(kind: int, v: float, target: float, pull: float) -> float:
+    """argmin over x of pull·φ(x, target) + (x − v)²/2."""
+    if kind == SQUARED:
+        return v + (target - v) * (pull / (np.float32(1) + pull))
+    if kind == ABSOLUTE:
+        return _clip(target, v - pull, v + pull)
+    if kind == POISSON:
+        half = (v - pull) * np.float32(0.5)
+        root = math.sqrt(half * half + pull * target)
+        # The positive root of a quadratic, in the form that does not cancel.
+        positive = half + root if half >= 0 else pull * target / (root - half)
+        return positive if pull > 0 else v
+    if kind == LINEAR:
+        return v - pull * target
+    return target if pull > 0 else v
+
+
+@inlined
+def _cost(kind: int, x: float, target: float) -> float:
+    """φ(x, target). A constraint costs nothing here; its violation is measured apart."""
+    if kind == SQUARED:
+        return 0.5 * (x - target) ** 2
+    if kind == ABSOLUTE:
+        return abs(x - target)
+    if kind == POISSON:
+        return x - target + (target * math.log(target / max(x, _TINY)) if target > 0 else 0.0)
+    if kind == LINEAR:
+        return x * target
+    return 0.0
+
+
+@inlined
+def _slopes(kind: int, target: float, weight: float, lower: float, upper: float) -> Any:
+    """The slopes at −∞ and +∞, between which the conjugate is finite."""
+    infinite = np.float32(np.inf)
+    if kind == LINEAR:
+        least = most = weight * target
+    elif kind == ABSOLUTE:
+        least, most = -weight, weight
+    else:
+        least = -infinite if weight > 0 else weight
+        most = weight if kind == POISSON else -least
+    return (-infinite if lower > -infinite else least), (infinite if upper < infinite else most)
+
+
+@inlined
+def _maximiser(kind: int, y: float, target: float, weight: float) -> float:
+    """argmax over all x of x·y − weight·φ(x, target); infinite where the supremum is."""
+    if kind == LINEAR:
+        y -= weight * target
+    elif weight > 0:
+        if kind == SQUARED:
+            return target + y / weight
+        if kind == POISSON and y <= weight:
+            return target * weight / max(weight - y, _TINY)
+        if kind == EXACT or (kind == ABSOLUTE and abs(y) <= weight):
+            return target
+    return 0.0 if y == 0 else math.copysign(np.inf, y)
+
+
+@cache
+def primal_step(kind: int) -> Callable[..., None]:
+    """point ← prox_τf(x − τ·push), push ← point + θ(point − x), x ← x + α(point − x)."""
+
+    def loop(
+        start: int,
+        stop: int,
+        x: Array,
+        push: Array,
+        point: Array,
+        fit: Fit,
+        step: Step,
+        theta: float,
+        relax: float,
+    ) -> None:
+        target, weight, lower, upper = fit
+        for i in range(np.uint64(start), np.uint64(stop)):
+            old, tau = x[i], _at(step, i)
+            free = _prox(kind, old - tau * push[i], _at(target, i), tau * _at(weight, i))
+            new = _clip(free, lower, upper)
+            point[i] = new
+            push[i] = new + theta * (new - old)
+            x[i] = old + relax * (new - old)
+
+    return kernel(loop)
+
+
+@cache
+def dual_step(kind: int) -> Callable[..., None]:
+    """y ← y + β(prox_σg*(y + σz) − y), by Moreau's identity. With σ = 0 it only projects."""
+
+    def loop(start: int, stop: int, y: Array, z: Array, fit: Fit, step: Step, relax: float) -> None:
+        targets, weights, lower, upper = fit
+        for i in range(np.uint64(start), np.uint64(stop)):
+            old, sigma, target, weight = y[i], _at(step, i), _at(targets, i), _at(weights, i)
+            shifted = old / sigma + z[i]
+            nearest = _clip(_prox(kind, shifted, target, weight / sigma), lower, upper)
+            new = old + sigma * (z[i] - nearest) if sigma > 0 else old
+            least, most = _slopes(kind, target, weight, lower, upper)
+            new = _clip(new, least, most)
+            y[i] = new if relax == 1 else old + relax * (new - old)
+
+    return kernel(loop)
+
+
+@cache
+def value(kind: int) -> Callable[..., float]:
+    def loop(start: int, stop: int, x: Array, fit: Fit) -> float:
+        target, weight = fit[:2]
+        total = 0.0
+        for i in range(np.uint64(start), np.uint64(stop)):
+            total += _at(weight, i) * _cost(kind, np.float64(x[i]), np.float64(_at(target, i)))
+        return total
+
+    return kernel(loop)
+
+
+@cache
+def conjugate(kind: int) -> Callable[..., float]:
+    def loop(start: int, stop: int, y: Array, sign: float, fit: Fit) -> float:
+        targets, weights, lower, upper = fit
+        total = 0.0
+        for i in range(np.uint64(start), np.uint64(stop)):
+            slope = np.float64(sign * y[i])
+            target, weight = np.float64(_at(targets, i)), np.float64(_at(weights, i))
+            x = _clip(_maximiser(kind, slope, target, weight), np.float64(lower), np.float64(upper))
+            total += x * slope - weight * _cost(kind, x, target) if abs(x) < np.inf else np.inf
+        return total
+
+    return kernel(loop)

@@ -1,0 +1,104 @@
+"""Blur: true convolution with a kernel whose centre is at index n // 2."""
+
+from functools import cached_property
+from math import prod, sqrt
+
+import numpy as np
+
+from restore_cli.arrays import Array, Shape
+from restore_cli.errors import SettingsError
+from restore_cli.operators.base import Operator
+from restore_cli.operators.fourier import Fourier, fast_size
+from restore_cli.operators.gradient import as_image_shape
+
+
+class Convolution(Operator):
+    """Convolution with `psf`, giving a frame of the given `shape`.
+
+    If `periodic`, the input has that shape too and wraps round. Otherwise the input is the larger
+    scene that sent light into the frame, and `scene[blur.frame]` is the part that the frame shows.
+    """
+
+    grid_shape: Shape
+
+    def __init__(self, psf: Array, shape: Shape, periodic: bool = False) -> None:
+        psf = np.asarray(psf, np.float64)
+        if psf.ndim > min(len(shape), 3):
+            raise SettingsError(f"a {psf.ndim}-D kernel cannot blur an array of shape {shape}")
+        self.psf = psf.reshape(as_image_shape(psf.shape)[1:])
+        self.periodic = periodic
+        kernel = as_image_shape(psf.shape)[-len(shape) :]
+        margins = [0 if periodic else size - 1 for size in kernel]
+        self.frame = tuple(
+            slice(margin // 2, margin // 2 + size)
+            for margin, size in zip(margins, shape, strict=True)
+        )
+        super().__init__(tuple(np.add(shape, margins).tolist()), shape)
+        scene = as_image_shape(self.input_shape)[1:]
+        self.grid_shape = scene if periodic else tuple(map(fast_size, scene))
+        self._plans: dict[np.dtype[np.floating], tuple[Fourier, Array, Array]] = {}
+
+    def _plan(self, like: Array) -> tuple[Fourier, Array, Array]:
+        """The transform, the transfer function, and room for one channel's spectrum."""
+        dtype = like.real.dtype
+        if dtype not in self._plans:
+            grid = Fourier(self.grid_shape, dtype)
+            # Rolled so that the frame lands in the grid's corner; a kernel wider than it wraps.
+            places = [
+                (np.arange(size) - (size // 2 if self.periodic else size - 1)) % period
+                for size, period in zip(self.psf.shape, self.grid_shape, strict=True)
+            ]
+            rolled = np.zeros(self.grid_shape, dtype)
+            np.add.at(rolled, np.ix_(*places), self.psf * sqrt(prod(self.grid_shape)))
+            self._plans[dtype] = grid, grid.transform(rolled[None])[0], grid.empty_spectrum(1)
+        return self._plans[dtype]
+
+    def transfer(self, grid: Fourier) -> Array:
+        return self._plan(np.empty(0, grid.real))[1]
+
+    def apply_into(self, x: Array, out: Array) -> None:
+        grid, _, work = self._plan(x)
+        for channel, target in zip(_channels(x), _channels(out), strict=True):
+            grid.forward(channel, work)
+            self.apply_to_spectrum(work, target)
+
+    def apply_to_spectrum(self, spectrum: Array, out: Array) -> None:
+        """out ← Kx, given the transform of x."""
+        grid, transfer, work = self._plan(out)
+        for channel, target in zip(spectrum, _channels(out), strict=True):
+            np.multiply(channel, transfer, out=work[0])
+            grid.inverse(work, target)
+
+    def _adjoint_spectrum(self, channel: Array) -> Array:
+        grid, transfer, work = self._plan(channel)
+        grid.forward(channel, work)
+        # Conjugating twice spares a second copy of the transfer function.
+        np.multiply(np.conjugate(work, out=work), transfer, out=work)
+        return np.conjugate(work, out=work)
+
+    def add_adjoint_spectrum(self, y: Array, spectrum: Array) -> None:
+        """Add the transform of Kᵀy to `spectrum`."""
+        for channel, target in zip(_channels(y), spectrum, strict=True):
+            target += self._adjoint_spectrum(channel)[0]
+
+    def adjoint_into(self, y: Array, out: Array) -> None:
+        for channel, target in zip(_channels(y), _channels(out), strict=True):
+            self._plan(y)[0].inverse(self._adjoint_spectrum(channel), target)
+
+    def add_adjoint(self, y: Array, out: Array) -> None:
+        out += self.adjoint(y)
+
+    @cached_property
+    def norm(self) -> float:
+        return float(np.abs(self.psf).sum())
+
+    def gram_symbol(self, grid: Fourier) -> Array | None:
+        return np.abs(self.transfer(grid)) ** 2 if grid.shape == self.grid_shape else None
+
+    def absolute_sums(self) -> tuple[Array, Array]:
+        return np.full(self.output_shape, self.norm), np.full(self.input_shape, self.norm)
+
+
+def _channels(image: Array) -> Array:
+    """A view whose items are one-channel images."""
+    return image.reshape(as_image_shape(image.shape))[:, None]

@@ -1,0 +1,94 @@
+"""Real Fourier transforms of images, threaded and into buffers that are allocated once."""
+
+from collections.abc import Callable
+from functools import cached_property
+from math import prod
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from restore_cli.arrays import Array, Shape
+from restore_cli.kernels.threads import in_bands
+
+
+def fast_size(size: int) -> int:
+    """The least number from `size` up with no prime factor above 5."""
+    while True:
+        rest = size
+        for prime in (2, 3, 5):
+            while rest % prime == 0:
+                rest //= prime
+        if rest == 1:
+            return size
+        size += 1
+
+
+def corner(shape: Shape) -> tuple[slice, ...]:
+    """The window of that shape at the origin of a larger array."""
+    return tuple(slice(size) for size in shape)
+
+
+class Fourier:
+    """The unitary transform on a (depth, height, width) grid, one channel at a time.
+
+    A smaller image lies in the grid's corner, with zeros around it.
+    """
+
+    def __init__(self, shape: Shape, dtype: DTypeLike) -> None:
+        self.shape = tuple(shape)
+        self.spectrum_shape = (*self.shape[:-1], self.shape[-1] // 2 + 1)
+        self.real = np.dtype(dtype)
+        self.complex = np.result_type(dtype, np.complex64)
+
+    @cached_property
+    def _padded(self) -> Array:
+        return np.empty(self.shape, self.real)
+
+    def empty_spectrum(self, channels: int) -> Array:
+        return np.empty((channels, *self.spectrum_shape), self.complex)
+
+    def frequencies(self) -> list[Array]:
+        """Radians per pixel along each axis, shaped to broadcast over a spectrum."""
+        cycles = [*map(np.fft.fftfreq, self.shape[:-1]), np.fft.rfftfreq(self.shape[-1])]
+        return [2 * np.pi * axis for axis in np.meshgrid(*cycles, indexing="ij", sparse=True)]
+
+    def forward(self, image: Array, spectrum: Array) -> None:
+        for channel, out in zip(image, spectrum, strict=True):
+            if channel.shape != self.shape:
+                channel = self._pad(channel)
+            self._along(-1, np.fft.rfft, channel, out)
+            self._along(-2, np.fft.fft, out, out)
+            self._along(-3, np.fft.fft, out, out)
+
+    def inverse(self, spectrum: Array, image: Array) -> None:
+        """Overwrites `spectrum`."""
+        for channel, out in zip(spectrum, image, strict=True):
+            self._along(-3, np.fft.ifft, channel, channel)
+            self._along(-2, np.fft.ifft, channel, channel)
+            self._along(-1, np.fft.irfft, channel, out if out.shape == self.shape else self._padded)
+            if out.shape != self.shape:
+                out[...] = self._padded[corner(out.shape)]
+
+    def transform(self, image: Array) -> Array:
+        spectrum = self.empty_spectrum(len(image))
+        self.forward(image, spectrum)
+        return spectrum
+
+    def _pad(self, channel: Array) -> Array:
+        depth, height, width = channel.shape
+        padded = self._padded
+        padded[:depth, :height, :width] = channel
+        padded[:depth, :height, width:] = padded[:depth, height:] = padded[depth:] = 0
+        return padded
+
+    def _along(self, axis: int, transform: Callable[..., Array], source: Array, out: Array) -> None:
+        size = self.shape[axis]
+        if size == 1 and source is out:
+            return
+        across = 2 if axis == -2 else 1
+
+        def band(start: int, stop: int) -> None:
+            part = (*[slice(None)] * across, slice(start, stop))
+            transform(source[part], size, axis, "ortho", out[part])
+
+        in_bands(band, out.shape[across], prod(self.shape))

@@ -1,0 +1,44 @@
+"""The least-squares fit through a periodic blur, whose proximal map is one FFT solve."""
+
+from functools import cached_property
+
+import numpy as np
+
+from restore_cli.arrays import Array
+from restore_cli.functions.base import Function
+from restore_cli.functions.pointwise import SquaredError
+from restore_cli.operators.convolution import Convolution
+from restore_cli.operators.fourier import Fourier
+
+
+class PeriodicBlurFit(Function):
+    """λ/2·‖k∗x − b‖². In the Fourier domain its gradient is curvature·x̂ − pull."""
+
+    def __init__(self, blur: Convolution, data: Array, lam: float) -> None:
+        self.blur, self.grid = blur, Fourier(blur.grid_shape, data.dtype)
+        self._error = SquaredError(data, lam)
+        transfer = blur.transfer(self.grid)
+        self.curvature = lam * np.abs(transfer) ** 2
+        self.pull = self.grid.transform(data)
+        self.pull *= lam * transfer.conj()
+        self.strong_convexity = float(self.curvature.min())
+        self._solve: tuple[float, Array, Array] | None = None
+
+    def value(self, x: Array) -> float:
+        return self._error.value(self.blur.apply(x))
+
+    @cached_property
+    def _spectrum(self) -> Array:
+        return np.empty_like(self.pull)
+
+    def prox_in_place(self, v: Array, step: float) -> None:
+        """x̂ = (v̂ + τ·pull)/(1 + τ·curvature), which is (4.7) of Bai, Li and Wu."""
+        if self._solve is None or self._solve[0] != step:
+            gain = 1 / (1 + step * self.curvature)
+            self._solve = step, gain.astype(self.grid.complex), step * gain * self.pull
+        _, gain, offset = self._solve
+        spectrum = self._spectrum
+        self.grid.forward(v, spectrum)
+        spectrum *= gain
+        spectrum += offset
+        self.grid.inverse(spectrum, v)

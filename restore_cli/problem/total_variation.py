@@ -1,0 +1,71 @@
+"""The total-variation term, with its gradient, dual step and projection fused in one pass."""
+
+from itertools import product
+from typing import Any
+
+from restore_cli.arrays import Array, Blocks, Step
+from restore_cli.functions.group_norm import GroupNorm
+from restore_cli.kernels import gradient as kernels
+from restore_cli.operators.base import Operator
+from restore_cli.operators.elementary import Identity
+from restore_cli.operators.gradient import Gradient
+from restore_cli.problem.term import Term, TermValue
+
+
+class TotalVariation(Term):
+    """‖Dx‖ in a group norm, on block `block`; ‖Dx − w‖ if w is the block `slope_block`."""
+
+    function: GroupNorm
+
+    def __init__(
+        self,
+        gradient: Gradient,
+        norm: GroupNorm | None = None,
+        *,
+        block: int = 0,
+        slope_block: int | None = None,
+        step: float | None = None,
+    ) -> None:
+        operators: dict[int, Operator] = {block: gradient}
+        if slope_block is not None:
+            operators[slope_block] = Identity(gradient.output_shape, -1)
+        super().__init__(norm or GroupNorm(), operators, step)
+        self.gradient, self.block, self.slope_block = gradient, block, slope_block
+        self.has_sweep = slope_block is None
+
+    def _over_rows(self, loop: Any, y: Array, x: Blocks, *numbers: float) -> list[Any]:
+        shape = self.gradient.field_shape
+        slope = None if self.slope_block is None else x[self.slope_block].reshape(shape)
+        argument = x[self.block].reshape(shape[1:]), self.gradient.stencil(y), slope
+        rest = *self.function.ball(y), *map(y.dtype.type, numbers)
+        return kernels.over_rows(loop, y.reshape(shape), *argument, *rest)
+
+    def dual_step(self, y: Array, x: Blocks, step: Step, relax: float = 1.0) -> None:
+        self._over_rows(kernels.ascend, y, x, float(step), relax)
+
+    def measure(self, x: Blocks, y: Array) -> TermValue:
+        values, pairings = zip(*self._over_rows(kernels.measure, y, x), strict=True)
+        return TermValue(sum(values), sum(pairings), 0.0, 0.0)
+
+    @property
+    def edges_are_independent(self) -> bool:
+        """Whether the norm is a plain weighted sum of absolute differences."""
+        isotropic, coupled = self.function.grouping
+        one_channel = self.gradient.image_shape[0] == 1
+        return not isotropic and (one_channel or (not coupled and self.gradient.luminance == 1))
+
+    def sweep(self, y: Array, u: Blocks, weight: float) -> None:
+        real, scales = y.dtype.type, self.gradient.scales
+        field = y.reshape(self.gradient.field_shape)
+        image = u[self.block].reshape(self.gradient.image_shape)
+        grouping, *ball = self.function.ball(y)
+        if self.edges_are_independent:
+            for k, parity in product(range(len(scales)), range(2)):
+                block = k, real(scales[k]), *ball, parity, real(weight)
+                kernels.over_rows(kernels.sweep_edges, field, image, *block)
+            return
+        # The edges of one pixel have the Gram matrix diag(s²) + ssᵀ, which bounds their step.
+        step = 1 / (weight * (scales @ scales + scales.max() ** 2))
+        for parities in product(range(len(scales) - 1), range(2)):
+            colour = self.gradient.stencil(y), grouping, *ball, parities, real(step), real(weight)
+            kernels.over_rows(kernels.sweep_pixels, field, image, *colour)

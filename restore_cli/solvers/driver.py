@@ -1,0 +1,198 @@
+"""Runs any algorithm: stops it, logs it and names the reason."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import count
+from math import isfinite
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from restore_cli.arrays import Blocks
+from restore_cli.kernels.compiler import clock
+from restore_cli.kernels.threads import limited_threads
+from restore_cli.kernels.vectors import blend
+from restore_cli.notes import note, warn
+from restore_cli.problem.problem import Measurement, Problem
+from restore_cli.solvers import stopping
+from restore_cli.solvers.algorithms import ALGORITHMS
+from restore_cli.solvers.iterate import Iterate
+from restore_cli.solvers.stopping import StopReason
+from restore_cli.spec.catalogue import CATALOGUE, foreign_parameters, without_foreign_parameters
+from restore_cli.spec.schema import AlgorithmName, SolverSpec
+
+# An objective that has grown this much since the first iterations will not come back.
+_BLOW_UP = 1e10
+_EARLY_ITERATIONS = 10
+# Under the change rule, the objective is only needed now and then, for the log.
+_CHANGE_LOG_INTERVAL = 10
+
+
+class Record(NamedTuple):
+    """One row of a run's history. `gap` is relative; the last three need a reference."""
+
+    iteration: int
+    seconds: float
+    change: float | None
+    objective: float
+    gap: float | None
+    violation: float
+    re: float | None = None
+    snr: float | None = None
+    psnr: float | None = None
+
+
+@dataclass(frozen=True)
+class Monitor:
+    """What to observe. None of it changes the iterates, when they stop, or the seconds counted."""
+
+    #: Record every iteration, not only those at which the stopping rule looks.
+    every_iteration: bool = False
+    #: RE, SNR and PSNR of a solution.
+    score: Callable[[Blocks], tuple[float, float, float]] | None = None
+    callback: Callable[[Record], None] | None = None
+    average: bool = False
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The last primal and dual blocks of a run, and how it went."""
+
+    x: Blocks = field(repr=False)
+    y: Blocks = field(repr=False)
+    algo: AlgorithmName
+    stop_reason: StopReason
+    iterations: int
+    seconds: float
+    objective: float
+    gap: float | None
+    #: A proved lower bound on the optimum, or −∞.
+    lower: float
+    history: list[Record] = field(repr=False)
+    #: The means of the iterates, if they were asked for.
+    x_average: Blocks | None = field(default=None, repr=False)
+    y_average: Blocks | None = field(default=None, repr=False)
+
+    @property
+    def converged(self) -> bool:
+        return self.stop_reason in stopping.CONVERGED
+
+
+def run(problem: Problem, settings: SolverSpec, monitor: Monitor | None = None) -> Solution:
+    """Iterate until the stopping rule is met, the limit is reached or the iterates overflow."""
+    settings = _with_usable_parameters(settings)
+    with limited_threads(settings.threads), np.errstate(all="ignore"):
+        return _Run(problem, settings, monitor or Monitor()).finish()
+
+
+def _with_usable_parameters(settings: SolverSpec) -> SolverSpec:
+    if settings.algo == "auto" and foreign_parameters(settings):
+        takers: tuple[AlgorithmName, ...] = ("rpdha2", "cp", "gpdhg", "iprepdhg")
+        settings = min(
+            (replace(settings, algo=name) for name in takers),
+            key=lambda candidate: len(foreign_parameters(candidate)),
+        )
+        note(f"running {settings.algo}, since auto takes no parameters; --algo names another")
+    for name in foreign_parameters(settings):
+        takers = tuple(algo for algo, entry in CATALOGUE.items() if name in entry.parameters)
+        flag = "--" + name.replace("_", "-")
+        warn(f"{settings.algo} ignores {flag}, which is for {', '.join(takers)}")
+    return without_foreign_parameters(settings)
+
+
+class _Run:
+    def __init__(self, problem: Problem, settings: SolverSpec, monitor: Monitor) -> None:
+        self.problem, self.settings, self.monitor = problem, settings, monitor
+        self.accuracy = stopping.Accuracy(problem, settings.tolerance)
+        self.small_change = stopping.SmallChange(settings.tolerance)
+        self.history: list[Record] = []
+        self.seconds = 0.0
+        self.early_objective = 0.0
+        self.averages: Blocks = []
+
+    def finish(self) -> Solution:
+        settings, problem = self.settings, self.problem
+        by_change = settings.stop == "change"
+        resumed = clock()
+        iterates = ALGORITHMS[settings.algo](problem, settings)
+        before = problem.start
+        for k in count(1):
+            iterate = next(iterates)
+            change = stopping.relative_change(iterate.x, before) if by_change else None
+            reason: StopReason | None = None
+            if change is not None and self.small_change.is_met(change, iterate):
+                reason = "small_change"
+            measured = self._measure(iterate) if reason or self._is_checked(k) else None
+            if measured is not None:
+                reason = self._judge(k, measured) or reason
+            self.seconds += clock() - resumed
+
+            if self.monitor.average:
+                self._accumulate(k, iterate)
+            if measured is not None or self.monitor.every_iteration:
+                change = change or stopping.relative_change(iterate.x, before)
+                self._record(k, iterate, change, measured or self._measure(iterate))
+            if measured is not None and (reason or k == settings.max_iter):
+                return self._solution(iterate, reason or "max_iter", measured)
+            resumed = clock()
+            if by_change or self.monitor.every_iteration or self._is_checked(k + 1):
+                before = _copied(iterate.x, into=None if before is problem.start else before)
+                resumed = resumed if by_change else clock()
+        raise AssertionError("the iterations are endless")
+
+    def _is_checked(self, k: int) -> bool:
+        if self.settings.stop == "change":
+            return k in (1, self.settings.max_iter) or k % _CHANGE_LOG_INTERVAL == 0
+        return k in (self.accuracy.due, self.settings.max_iter)
+
+    def _measure(self, iterate: Iterate) -> Measurement:
+        return self.problem.measure(iterate.point, iterate.feasible_dual(self.problem), iterate.work)
+
+    def _judge(self, k: int, measured: Measurement) -> StopReason | None:
+        size = abs(measured.objective)
+        if not isfinite(size) or size > _BLOW_UP * self.early_objective > 0:
+            return "diverged"
+        if k <= _EARLY_ITERATIONS and not self.early_objective:
+            self.early_objective = size and max(size, self.problem.resolution or 0)
+        return self.accuracy.judge(k, measured) if self.settings.stop == "accuracy" else None
+
+    def _accumulate(self, k: int, iterate: Iterate) -> None:
+        blocks = [*iterate.point, *iterate.feasible_dual(self.problem)]
+        self.averages = self.averages or [np.zeros_like(block) for block in blocks]
+        for mean, block in zip(self.averages, blocks, strict=True):
+            blend(mean, 1 - 1 / k, block, 1 / k)
+
+    def _record(self, k: int, iterate: Iterate, change: float, measured: Measurement) -> None:
+        score = self.monitor.score
+        scores = score(self.problem.repair(iterate.point)) if score else ()
+        gap = stopping.relative_gap(measured)
+        record = Record(k, self.seconds, change, measured.objective, gap, measured.violation, *scores)
+        self.history.append(record)
+        if self.monitor.callback:
+            self.monitor.callback(record)
+
+    def _solution(self, iterate: Iterate, reason: StopReason, measured: Measurement) -> Solution:
+        blocks = len(iterate.x)
+        return Solution(
+            x=self.problem.repair(iterate.point),
+            y=iterate.feasible_dual(self.problem),
+            algo=self.settings.algo,
+            stop_reason=reason,
+            iterations=self.history[-1].iteration,
+            seconds=self.seconds,
+            objective=measured.objective,
+            gap=self.history[-1].gap,
+            lower=measured.lower,
+            history=self.history,
+            x_average=self.averages[:blocks] or None,
+            y_average=self.averages[blocks:] or None,
+        )
+
+
+def _copied(blocks: Blocks, into: Blocks | None) -> Blocks:
+    if into is None:
+        return [block.copy() for block in blocks]
+    for target, block in zip(into, blocks, strict=True):
+        target[...] = block
+    return into

@@ -1,0 +1,177 @@
+"""Every setting, with its type and range. None always means "choose for me".
+
+Flags, Python keywords, specs, presets and sidecars all end up as one `Spec`.
+"""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+FORMAT_VERSION = 1
+
+_LARGEST = 1e100
+Positive = Annotated[float, Meta(gt=0, le=_LARGEST, description="a positive number")]
+NonNegative = Annotated[float, Meta(ge=0, le=_LARGEST, description="a number, zero or more")]
+Finite = Annotated[float, Meta(ge=-_LARGEST, le=_LARGEST, description="a finite number")]
+Limit = Annotated[float, Meta(description="a number, inf or -inf")]
+Share = Annotated[float, Meta(ge=0, le=1, description="a number from 0 to 1")]
+Count = Annotated[int, Meta(ge=1, le=2**62, description="a whole number, 1 or more")]
+Seed = Annotated[int, Meta(ge=0, le=2**63 - 1, description="a whole number, 0 or more")]
+
+Task = Literal["deblur", "denoise", "inpaint", "segment", "ct", "emd", "complete"]
+ModelName = Literal["auto", "tv-l2", "tv-l1", "tv-kl", "tgv-l2", "tgv-l1", "tgv-kl"]
+AlgorithmName = Literal[
+    "auto",
+    "pdhg",
+    "cp",
+    "pd",
+    "ipdha1",
+    "ipdha2",
+    "rpdha1",
+    "rpdha2",
+    "gpdhg",
+    "dp-pdhg",
+    "prepdhg",
+    "iprepdhg",
+]
+InnerName = Literal["bcd", "fista", "prox-grad"]
+NoiseKind = Literal["gaussian", "salt-pepper", "poisson"]
+
+
+class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
+    pass
+
+
+class BlurSpec(Section, frozen=True):
+    type: Literal["gaussian", "defocus", "motion", "psf", "none"] | None = None
+    sigma: Positive | None = None
+    hsize: Count | None = None
+    radius: Positive | None = None
+    length: Positive | None = None
+    degrees: Finite | None = None
+    file: str | None = None
+
+
+class NoiseSpec(Section, frozen=True):
+    type: NoiseKind | None = None
+    std: NonNegative | None = None
+    #: The share of pixels set to black or white; `pepper` sets them to black alone.
+    salt_pepper: Share | None = None
+    pepper: Share | None = None
+    #: The photon count at the value 1.
+    peak: Positive | None = None
+
+
+class DegradationSpec(Section, frozen=True):
+    blur: BlurSpec = BlurSpec()
+    #: A blur that was simulated with `reflect` is restored as `unknown`.
+    boundary: Literal["unknown", "reflect", "periodic"] = "unknown"
+    noise: NoiseSpec = NoiseSpec()
+    mask: str | None = None
+    invert_mask: bool = False
+    drop: Share | None = None
+    drop_rows: Share | None = None
+    seed: Seed = 0
+
+
+class ModelSpec(Section, frozen=True):
+    name: ModelName = "auto"
+    lam: Positive | None = msgspec.field(default=None, name="lambda")
+    #: Divides the automatic λ: above 1 smooths more.
+    strength: Positive = 1.0
+    tv: Literal["isotropic", "anisotropic"] = "isotropic"
+    color: Literal["opponent", "coupled", "separate"] = "opponent"
+    bounds: tuple[Limit, Limit] | None = None
+    #: The level under the signal of a Poisson fit; the result stays above it.
+    background_level: NonNegative | None = None
+    #: TGV's weight on second derivatives, against 1 on first ones.
+    second_order: Positive | None = None
+    #: Whether pixels hit by salt and pepper are found and treated as missing.
+    impulses: bool | None = None
+    #: Whether known pixels are kept as they are, in place of a fit weighted by λ.
+    exact: bool | None = None
+
+
+class SolverSpec(Section, frozen=True):
+    algo: AlgorithmName = "auto"
+    primal_step: Positive | None = None
+    dual_step: Positive | None = None
+    theta: NonNegative | None = None
+    relax: Positive | None = None
+    dual_relax: Positive | None = None
+    inner: InnerName | None = None
+    inner_steps: Count | None = None
+    #: How `iprepdhg` treats a term with no BCD: by its norm (4.5) or its row sums (4.6).
+    preconditioner: Literal["norm", "diagonal"] | None = None
+    stop: Literal["accuracy", "change"] = "accuracy"
+    tol: NonNegative | None = None
+    max_iter: Count = 10_000
+    precision: Literal["single", "double"] | None = None
+    threads: Count | None = None
+
+    @property
+    def tolerance(self) -> float:
+        default = 1e-3 if self.stop == "accuracy" else 1e-4
+        return default if self.tol is None else self.tol
+
+
+class ImageSpec(Section, frozen=True):
+    #: Letters from TCZYXS: time, channel, depth, rows, columns, colour samples.
+    axes: str | None = None
+    voxel: tuple[Positive, Positive, Positive] | None = None
+    #: Restore fluorescence channels together, sharing their edges.
+    joint_channels: bool = False
+    #: Restore each slice of a stack alone.
+    slices: bool = False
+
+
+class SegmentSpec(Section, frozen=True):
+    foreground: str | None = None
+    background: str | None = None
+    scribbles: str | None = None
+    alpha: Positive = 0.5
+    beta: NonNegative = 10.0
+
+
+class GeometrySpec(Section, frozen=True):
+    type: Literal["parallel", "fan-curved", "fan-flat"] = "parallel"
+    #: START:STEP:STOP in degrees with STOP included, or a file.
+    angles: str | None = None
+    center: Finite | None = None
+    size: Count | None = None
+    detectors: Count | None = None
+    pitch: Positive | None = None
+    source_distance: Positive | None = None
+    detector_distance: NonNegative | None = None
+    flat: str | None = None
+    dark: str | None = None
+
+
+class TransportSpec(Section, frozen=True):
+    spacing: Positive = 1.0
+
+
+class TableSpec(Section, frozen=True):
+    header: bool | None = None
+    labels: bool | None = None
+
+
+class Spec(Section, frozen=True):
+    version: Count = FORMAT_VERSION
+    description: str | None = None
+    task: Task | None = None
+    input: tuple[str, ...] = ()
+    output: str | None = None
+    reference: str | None = None
+    simulate: bool = False
+    image: ImageSpec = ImageSpec()
+    degradation: DegradationSpec = DegradationSpec()
+    geometry: GeometrySpec = GeometrySpec()
+    segment: SegmentSpec = SegmentSpec()
+    transport: TransportSpec = TransportSpec()
+    table: TableSpec = TableSpec()
+    model: ModelSpec = ModelSpec()
+    solver: SolverSpec = SolverSpec()
+    #: Runs to set side by side; each overrides some settings of `solver`.
+    compare: tuple[SolverSpec, ...] = ()
