@@ -17,26 +17,33 @@ from scipy import ndimage
 
 from restore_cli.arrays import Array
 from restore_cli.estimate.kernel_search import (
+    MAX_EXTENT,
     MIN_LENGTH,
     MIN_RADIUS,
     best_disc,
     best_gaussian,
     best_line,
 )
-from restore_cli.estimate.spectrum import TILE, Spectrum, SpectrumModel, measure_spectrum
+from restore_cli.estimate.spectrum import TILE, Fit, Spectrum, SpectrumModel, measure_spectrum
 
 # A smaller image has too few frequencies to tell its blur from its content.
 _MIN_SIDE = 48
 _MAX_SLICES = 16
 # Photos that look sharp measure up to about this, in pixels, beyond the usual softness of a lens.
 _MIN_SIGMA = 0.8
+# σ is uncertain by several per cent; too wide a kernel rings, while too narrow a one is only soft.
+_CAUTION = 0.96
 # The share of the misfit that a kernel must remove, compared with the simpler explanation.
 _MIN_GAIN = 0.15
 # A small disc has one zero and differs little from a Gaussian. In doubt take the disc, which
 # sharpens less: up to this radius it may have this much more misfit.
 _SMALL_RADIUS, _SMALL_DISC_ALLOWANCE = 2.5, 1.05
-# The power of sharp scenes falls with an exponent of 2 to 3.
-_MAX_SHARP_SLOPE = 3.3
+# The power of sharp scenes falls with an exponent of 2 to 3; behind a blur it is less certain.
+_MAX_SHARP_SLOPE, _MAX_DEBLURRED_SLOPE = 3.3, 3.55
+# The share of a kernel's predicted ripple that the spectrum must show; the true kernel gives 1.
+_MIN_RIPPLE_DEPTH = 0.7
+# No blur that is sought lets an edge cross this share of the value range in one pixel.
+_HARD_STEP = 0.6
 # Steps at the seams of JPEG's blocks shape the floor when they are this much larger than others.
 _JPEG_BLOCK, _MIN_BLOCKINESS = 8, 1.25
 # A blur too wide for a tile is sought again in an image this many times smaller.
@@ -64,7 +71,7 @@ class BlurEstimate:
 def estimate_blur(image: Array, missing: Array | None = None) -> BlurEstimate:
     """Estimate the 2-D blur of a (channels, depth, height, width) image from its known pixels."""
     plane = _luminance(image, missing)
-    if plane is None:
+    if plane is None or _has_hard_edges(plane):
         return BlurEstimate("sharp")
     spectrum, compressed = measure_spectrum(plane), _is_blocky(plane)
     estimate = _explain(spectrum, white_floor=not compressed)
@@ -73,9 +80,11 @@ def estimate_blur(image: Array, missing: Array | None = None) -> BlurEstimate:
         # to fall can pass for the scene itself, so it is trusted only where zeros are found.
         retry = _explain(spectrum, white_floor=False)
         estimate = retry if retry.radius or retry.length else estimate
-    if estimate.family == "unknown" and min(plane.shape) >= 2 * TILE * _REDUCTION:
-        retry = _explain(measure_spectrum(_reduced(plane)), white_floor=True, scale=_REDUCTION)
-        estimate = retry if retry.radius or retry.length else estimate
+    if estimate.family != "sharp" and min(plane.shape) >= TILE * _REDUCTION:
+        wide = _explain(measure_spectrum(_reduced(plane)), white_floor=True, scale=_REDUCTION)
+        extent = wide.length or 2 * (wide.radius or 0)
+        if extent > (0 if estimate.family == "unknown" else MAX_EXTENT * TILE):
+            return wide
     return estimate
 
 
@@ -91,16 +100,30 @@ def _explain(spectrum: Spectrum, *, white_floor: bool, scale: int = 1) -> BlurEs
     blurred = sigma >= _MIN_SIGMA and gaussian.cost < (1 - _MIN_GAIN) * unblurred.cost
     to_beat = (1 - _MIN_GAIN) * smooth.cost
     if length >= MIN_LENGTH and line.cost < min(to_beat, disc.cost):
-        return BlurEstimate(
-            "motion", length=_rounded(scale * length), degrees=round(degrees % 180, 1) % 180
-        )
-    if blurred and white_floor:
-        to_beat = gaussian.cost * (_SMALL_DISC_ALLOWANCE if radius < _SMALL_RADIUS else 1)
-    if radius >= MIN_RADIUS and disc.cost < to_beat:
+        if not _is_whole_blur(model, line, smooth):
+            return BlurEstimate("unknown")
+        degrees = round(degrees % 180, 1) % 180
+        return BlurEstimate("motion", length=_rounded(scale * length), degrees=degrees)
+    # Where a Gaussian would be applied anyway, a disc need only do as well.
+    rival = blurred and white_floor
+    rival &= disc.cost < gaussian.cost * (_SMALL_DISC_ALLOWANCE if radius < _SMALL_RADIUS else 1)
+    found = disc.cost < to_beat and _is_whole_blur(model, disc, smooth)
+    if radius >= MIN_RADIUS and (rival or found):
         return BlurEstimate("defocus", radius=_rounded(scale * radius))
-    if blurred:
-        return BlurEstimate("gaussian", sigma=_rounded(scale * sigma))
+    if blurred and gaussian.slope <= _MAX_DEBLURRED_SLOPE:
+        return BlurEstimate("gaussian", sigma=_rounded(scale * _CAUTION * sigma))
     return BlurEstimate("unknown" if unblurred.slope > _MAX_SHARP_SLOPE else "sharp")
+
+
+def _is_whole_blur(model: SpectrumModel, fit: Fit, smooth: Fit) -> bool:
+    """Whether the kernel's zeros are as deep as it predicts, and what remains is a sharp scene.
+
+    Part of a bent or square blur can pass for a line, but fails one of these.
+    """
+    ripple = smooth.residual - fit.residual
+    weighted = model.bin_weights * fit.signal_share * ripple
+    deep = weighted @ smooth.residual >= _MIN_RIPPLE_DEPTH * (weighted @ ripple)
+    return bool(deep) and fit.slope <= _MAX_DEBLURRED_SLOPE
 
 
 def _luminance(image: Array, missing: Array | None) -> Array | None:
@@ -108,8 +131,8 @@ def _luminance(image: Array, missing: Array | None) -> Array | None:
     if min(image.shape[2:]) < _MIN_SIDE:
         return None
     gaps = np.broadcast_to(False if missing is None else missing, image.shape)
-    depths = np.unique(np.linspace(0, image.shape[1] - 1, _MAX_SLICES).round().astype(int))
-    depths = [z for z in depths if not gaps[:, z].all()]
+    sampled = np.unique(np.linspace(0, image.shape[1] - 1, _MAX_SLICES).round().astype(int))
+    depths = [z for z in sampled if not gaps[:, z].all()]
     if not depths:
         return None
     depth = depths[0]
@@ -136,6 +159,12 @@ def _filled(plane: Array, holes: Array) -> Array:
         total += trust * ndimage.gaussian_filter(values, sigma)
         weight += trust * ndimage.gaussian_filter(known, sigma)
     return np.where(holes, mean + total / weight, plane)
+
+
+def _has_hard_edges(plane: Array) -> bool:
+    """Whether this is a sharp drawing, whose few boxes and discs have the zeros of a blur."""
+    steps = (np.diff(_centre(plane), axis=axis) ** 2 for axis in (0, 1))
+    return all(step[step > _HARD_STEP**2].sum() >= step.sum() / 2 for step in steps)
 
 
 def _is_blocky(plane: Array) -> bool:

@@ -17,7 +17,7 @@ from restore_cli.estimate.spectrum import Fit, SpectrumModel
 from restore_cli.operators.psf import defocus_psf, gaussian_psf, motion_psf
 
 # The widest kernel that is tried, as a share of a tile; the taper hides the zeros of wider ones.
-_MAX_EXTENT = 0.4
+MAX_EXTENT = 0.4
 # A smaller disc or line has no zero in the spectrum to tell it from a soft lens.
 MIN_RADIUS, MIN_LENGTH = 1.5, 3.5
 # Neighbouring radii of the scan differ by this factor, which keeps their first few zeros in step.
@@ -36,7 +36,7 @@ class Candidate(NamedTuple):
 
 def best_gaussian(model: SpectrumModel) -> Candidate:
     """The parameters are (σ,)."""
-    largest = _MAX_EXTENT * model.spectrum.size / 6
+    largest = MAX_EXTENT * model.spectrum.size / 6
     sigmas = _geometric(0.45, largest, _SIGMA_STEP)
     start = _best(Candidate((sigma,), model.fit(gaussian_psf(sigma))) for sigma in sigmas)
     return _refine(model, gaussian_psf, start, (0.16 * start.parameters[0],))
@@ -45,7 +45,7 @@ def best_gaussian(model: SpectrumModel) -> Candidate:
 def best_disc(model: SpectrumModel) -> Candidate:
     """The parameters are (radius,)."""
     scan: list[Candidate] = []
-    for radius in _geometric(MIN_RADIUS, _MAX_EXTENT * model.spectrum.size / 2, _RADIUS_STEP):
+    for radius in _geometric(MIN_RADIUS, MAX_EXTENT * model.spectrum.size / 2, _RADIUS_STEP):
         near = scan[-1].fit if scan else None
         scan.append(Candidate((radius,), model.fit(defocus_psf(radius), near)))
     start = _best(scan)
@@ -67,7 +67,7 @@ def _cepstral_peaks(model: SpectrumModel, smooth: Fit) -> list[Parameters]:
     down, right = (np.indices(cepstrum.shape) + size // 2) % size - size // 2
     length, degrees = np.hypot(down, right), np.degrees(np.arctan2(-down, right))
     peaks = cepstrum == ndimage.minimum_filter(cepstrum, 3, mode="wrap")
-    peaks &= (length >= 3) & (length <= _MAX_EXTENT * size) & (degrees >= 0) & (degrees < 180)
+    peaks &= (length >= 3) & (length <= MAX_EXTENT * size) & (degrees >= 0) & (degrees < 180)
     # The scene's own cepstrum fades with distance, so a far peak means more than a near one.
     order = np.argsort((cepstrum * np.sqrt(length))[peaks])[:_CEPSTRAL_PEAKS]
     return list(zip(length[peaks][order].tolist(), degrees[peaks][order].tolist(), strict=True))

@@ -35,8 +35,8 @@ _SIGNIFICANT = 9.0
 _WIDE_SIZE, _MAX_WIDE_BLOCKS, _MIN_WIDE_BLOCKS = 16, 600, 10
 # Three octaves and the finest band, in cycles per pixel. TV smooths mostly the middle two.
 _WIDE_BANDS = ((0.0, 0.1), (0.1, 0.18), (0.18, 0.3), (0.45, 1.0))
-# From one of these octaves to the next lower, the energy of a 1/f² scene grows 3.5-fold and that of
-# white noise not at all. Chrominance must be nearly flat, since compression flattens it anyway.
+# From one of these octaves to the next lower, a 1/f² scene's energy grows 3.5-fold and white
+# noise's not at all. Chrominance must be nearly flat, since compression flattens it anyway.
 _MAX_LUMINANCE_RISE, _FLAT_RISE = 2.4, 1.4
 # The most that the lower quartile of all blocks may exceed the flattest ones, in energy.
 _MAX_UNEVENNESS = 2.5

@@ -15,7 +15,7 @@ def sample_patches(image: Array, shape: Shape, limit: int, step: int) -> Array:
     windows = sliding_window_view(image, shape, axis=(2, 3))[:, :, ::step, ::step]
     grid = windows.shape[1:4]
     count = int(np.prod(grid))
-    chosen = np.arange(count)
+    chosen = np.arange(min(count, limit))
     if count > limit:
         chosen = np.sort(np.random.default_rng(0).choice(count, limit, replace=False))
     slices, rows, columns = np.unravel_index(chosen, grid)

@@ -21,7 +21,7 @@ TILE = 128
 _MAX_TILES = 300
 # Bins nearer than this to frequency 0 hold shading and the window's leakage.
 _LOWEST_BIN = 2.5
-# Each octave should count about equally, but most bins are high; they weigh less past this frequency.
+# Each octave should count about equally, but most bins are high: past this they weigh less.
 _KNEE = 0.15
 # A residual of the log power beyond this is a feature of the scene, such as a repeating pattern.
 _OUTLIER = 0.7
@@ -178,8 +178,8 @@ def _floor_terms(spectrum: Spectrum, *, white: bool) -> list[_Term]:
     if white:
         return terms
     for f in (spectrum.fy, spectrum.fx):
-        # The spectrum of steps between 8-pixel blocks, and of whatever repeats along a row or column.
-        steps = -np.log1p((np.sin(np.pi * f) * 8 / 2) ** 2)
+        # The spectrum of steps between 8-pixel blocks, and of patterns along rows or columns.
+        steps = -np.log1p((np.sin(np.pi * f) * 4) ** 2)
         terms += [_Term(steps, 0.5, 0.5), _Term(_ridge(f, spectrum.size), 0, 1)]
     return [*terms, _Term(0.25 - spectrum.radius**2, 0, 3)]
 
