@@ -9,7 +9,7 @@ deblurring with a wrong kernel does more harm than leaving the image alone:
 - Failing both, a spectrum that falls faster than a scene's is blurred in some other way.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -66,12 +66,27 @@ class BlurEstimate:
     length: float | None = None
     # Counter-clockwise from horizontal as displayed, from 0 up to 180.
     degrees: float | None = None
+    # With a kernel: the noise in the mean of the channels, at the frequencies that deblurring can
+    # just recover. After compression this is far above the noise at the finest scale.
+    noise_floor: float | None = field(default=None, compare=False)
 
 
 def estimate_blur(image: Array, missing: Array | None = None) -> BlurEstimate:
     """Estimate the 2-D blur of a (channels, depth, height, width) image from its known pixels."""
     plane = _luminance(image, missing)
-    if plane is None or _has_hard_edges(plane):
+    if plane is None:
+        return BlurEstimate("sharp")
+    low, span = float(plane.min()), float(np.ptp(plane))
+    # Filling the gaps of a constant leaves rounding error, which is not a picture.
+    if span <= 1e-12 * abs(low):
+        return BlurEstimate("sharp")
+    estimate = _search(((plane - low) / span).astype(np.float32))
+    return replace(estimate, noise_floor=estimate.noise_floor and span * estimate.noise_floor)
+
+
+def _search(plane: Array) -> BlurEstimate:
+    """Try the floors and scales that suit a grey image with values from 0 to 1."""
+    if _has_hard_edges(plane):
         return BlurEstimate("sharp")
     spectrum, compressed = measure_spectrum(plane), _is_blocky(plane)
     estimate = _explain(spectrum, white_floor=not compressed)
@@ -102,16 +117,19 @@ def _explain(spectrum: Spectrum, *, white_floor: bool, scale: int = 1) -> BlurEs
     if length >= MIN_LENGTH and line.cost < min(to_beat, disc.cost):
         if not _is_whole_blur(model, line, smooth):
             return BlurEstimate("unknown")
-        degrees = round(degrees % 180, 1) % 180
-        return BlurEstimate("motion", length=_rounded(scale * length), degrees=degrees)
+        length, degrees = _rounded(scale * length), round(degrees % 180, 1) % 180
+        floor = scale * model.floor_std(line)
+        return BlurEstimate("motion", length=length, degrees=degrees, noise_floor=floor)
     # Where a Gaussian would be applied anyway, a disc need only do as well.
     rival = blurred and white_floor
     rival &= disc.cost < gaussian.cost * (_SMALL_DISC_ALLOWANCE if radius < _SMALL_RADIUS else 1)
     found = disc.cost < to_beat and _is_whole_blur(model, disc, smooth)
     if radius >= MIN_RADIUS and (rival or found):
-        return BlurEstimate("defocus", radius=_rounded(scale * radius))
+        floor = scale * model.floor_std(disc)
+        return BlurEstimate("defocus", radius=_rounded(scale * radius), noise_floor=floor)
     if blurred and gaussian.slope <= _MAX_DEBLURRED_SLOPE:
-        return BlurEstimate("gaussian", sigma=_rounded(scale * _CAUTION * sigma))
+        floor = scale * model.floor_std(gaussian)
+        return BlurEstimate("gaussian", sigma=_rounded(scale * _CAUTION * sigma), noise_floor=floor)
     return BlurEstimate("unknown" if unblurred.slope > _MAX_SHARP_SLOPE else "sharp")
 
 
@@ -127,7 +145,7 @@ def _is_whole_blur(model: SpectrumModel, fit: Fit, smooth: Fit) -> bool:
 
 
 def _luminance(image: Array, missing: Array | None) -> Array | None:
-    """The slice with the most contrast, in grey from 0 to 1, gaps filled; None if it is no use."""
+    """The slice with the most contrast, in grey, with its gaps filled; None if it is no use."""
     if min(image.shape[2:]) < _MIN_SIDE:
         return None
     gaps = np.broadcast_to(False if missing is None else missing, image.shape)
@@ -142,10 +160,7 @@ def _luminance(image: Array, missing: Array | None) -> Array | None:
     if holes.any():
         pairs = zip(_centre(channels), _centre(holes), strict=True)
         channels = np.array([_filled(channel, hole) for channel, hole in pairs])
-    plane = channels.mean(axis=0, dtype=np.float64)
-    low, span = plane.min(), np.ptp(plane)
-    # Filling a constant leaves rounding error, which is not a picture.
-    return ((plane - low) / span).astype(np.float32) if span > 1e-12 * abs(low) else None
+    return channels.mean(axis=0, dtype=np.float64)
 
 
 def _filled(plane: Array, holes: Array) -> Array:

@@ -80,7 +80,7 @@ class _Curve(NamedTuple):
 def estimate_noise(image: Array, missing: Array | None = None) -> NoiseEstimate:
     """Estimate the noise of a (channels, depth, height, width) image from its known pixels."""
     impulses = find_impulses(image, missing)
-    share = np.count_nonzero(impulses) / image.size
+    share = int(np.count_nonzero(impulses)) / image.size
     kind: Literal["gaussian", "salt-pepper"] = "salt-pepper" if share else "gaussian"
     known = ~impulses if missing is None else ~(impulses | missing)
     values = image if known.all() else image[known]

@@ -142,6 +142,11 @@ class SpectrumModel:
             fit = self._evaluate(fit.weights + step / max(1, np.abs(step).max() / 2), transfer)
         return fit
 
+    def floor_std(self, fit: Fit) -> float:
+        """The white noise as strong as the floor where the blurred scene sinks into it."""
+        crossing = self.bin_weights * fit.signal_share * (1 - fit.signal_share) + _LEAST_POWER
+        return float(np.exp(np.average(self._log_parts(fit.weights)[1], weights=crossing) / 2))
+
     def _evaluate(self, weights: Array, transfer: Array) -> Fit:
         scene, floor = np.exp(np.clip(self._log_parts(weights), -60, 60))
         total = scene * transfer + floor

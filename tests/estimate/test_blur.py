@@ -34,6 +34,7 @@ def test_gaussian(sigma):
 def test_defocus(radius):
     blur = estimate_blur(blurred(defocus_psf(radius)))
     assert blur == BlurEstimate("defocus", radius=pytest.approx(radius, rel=0.03))
+    assert blur.noise_floor == pytest.approx(0.005, rel=0.1)
 
 
 @pytest.mark.parametrize(("length", "degrees"), [(5, 90), (14, 25), (30, 140), (70, 10)])
@@ -74,7 +75,9 @@ def test_missing_pixels_and_empty_slices_are_ignored(rng):
 @given(st.floats(1e-6, 1e6), st.floats(-100, 100))
 def test_the_estimate_does_not_depend_on_the_range(scale, offset):
     image = blurred(defocus_psf(3), CAMERA[50:250, 150:350])
-    assert estimate_blur(scale * (image + offset)).radius == pytest.approx(3, rel=0.03)
+    blur = estimate_blur(scale * (image + offset))
+    assert blur.radius == pytest.approx(3, rel=0.03)
+    assert blur.noise_floor == pytest.approx(0.005 * scale, rel=0.1)
 
 
 @settings(max_examples=12)
