@@ -1,3 +1,53 @@
-"""Image restoration with total-variation models and primal-dual solvers."""
+"""Image restoration with total-variation models and primal-dual solvers.
+
+Only the names in `__all__` are public. They load on first use, so that the command line starts
+without NumPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from restore_cli.public import *  # noqa: F403
 
 __version__ = "0.1.0"
+
+# ruff: noqa: F405
+__all__ = [
+    "AbsoluteError",
+    "Box",
+    "Convolution",
+    "Equality",
+    "Gradient",
+    "GroupNorm",
+    "Identity",
+    "Linear",
+    "NuclearNorm",
+    "PoissonError",
+    "Problem",
+    "RestoreError",
+    "Result",
+    "Solution",
+    "SquaredError",
+    "Term",
+    "complete",
+    "ct",
+    "deblur",
+    "degrade",
+    "denoise",
+    "emd",
+    "inpaint",
+    "project",
+    "segment",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'restore_cli' has no attribute '{name}'")
+    return getattr(import_module("restore_cli.public"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

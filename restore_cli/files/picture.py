@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 from restore_cli.arrays import Array, Shape
+from restore_cli.axes import AXIS_ORDER, checked_axes, guess_axes
 from restore_cli.errors import InputError
 from restore_cli.files.lazy import Index, Pixels, per_pixel, rearranged
 from restore_cli.files.metadata import Metadata
 
-AXIS_ORDER = "TCZYXS"
 BARE_ARRAY = "array"
 
 
@@ -63,7 +63,7 @@ class Picture:
         """Wrap a bare array, whose axes are guessed from its shape unless given."""
         if array.dtype.kind not in "buif":
             raise InputError(f"an image holds real numbers, not {array.dtype}; convert it first")
-        stored_axes = _checked(axes, array.shape) if axes else guess_axes(array.shape)
+        stored_axes = checked_axes(axes, array.shape) if axes else guess_axes(array.shape)
         white = full_scale(array.dtype)
         dtype = np.dtype(np.uint8) if array.dtype == bool else array.dtype.newbyteorder("=")
         if dtype != array.dtype:
@@ -132,7 +132,7 @@ class Picture:
         if alpha is not None and not keeps_colour and "S" in old:
             # What passed for RGBA was four slices or channels.
             pixels, alpha = rearranged(self.with_alpha_last(), self.axes, old), None
-        new = standard_axes(_checked(axes, pixels.shape), pixels.shape)
+        new = standard_axes(checked_axes(axes, pixels.shape), pixels.shape)
         if alpha is not None:
             if not keeps_colour:
                 raise InputError("a grey image with alpha has no S axis; leave S out of --axes")
@@ -156,31 +156,3 @@ def standard_axes(stored_axes: str, shape: Shape) -> str:
     """`stored_axes` in the standard order, without those of length 1 other than Y and X."""
     sizes = dict(zip(stored_axes, shape, strict=True))
     return "".join(axis for axis in AXIS_ORDER if axis in "YX" or sizes.get(axis, 1) > 1)
-
-
-def guess_axes(shape: Shape) -> str:
-    match shape:
-        case (_, _):
-            return "YX"
-        case (_, _, 1 | 3 | 4):
-            return "YXS"
-        case (_, _, _):
-            return "ZYX"
-        case (_, _, _, 3):
-            return "ZYXS"
-        case (_, _, _, _):
-            return "CZYX"
-        case (_, _, _, _, _):
-            return "TCZYX"
-    raise InputError(f"an image has 2 to 5 axes, and this array has shape {shape}; reshape it")
-
-
-def _checked(axes: str, shape: Shape) -> str:
-    axes = axes.upper()
-    if len(set(axes)) != len(axes) or not set("YX") <= set(axes) <= set(AXIS_ORDER):
-        raise InputError(f"--axes {axes} must have Y, X and any of T, C, Z and S, each once")
-    if len(axes) != len(shape):
-        raise InputError(f"--axes {axes} does not fit the shape {shape}; give a letter an axis")
-    if "S" in axes and shape[axes.index("S")] not in (1, 3, 4):
-        raise InputError(f"--axes {axes}: S is 3 or 4 colours, but the shape is {shape}; use C")
-    return axes

@@ -31,7 +31,11 @@ class GroupNorm(Function):
     def ball(self, like: Array) -> tuple[kernels.Grouping, Any, Array | None]:
         """The dual ball, as the kernels take it."""
         if isinstance(self.weight, np.ndarray):
-            return self.grouping, like.dtype.type(1), as_field(np.require(self.weight, like.dtype, "CW"))
+            return (
+                self.grouping,
+                like.dtype.type(1),
+                as_field(np.require(self.weight, like.dtype, ["C", "W"])),
+            )
         return self.grouping, like.dtype.type(self.weight), None
 
     def _over(self, loop: Any, y: Array, field: Array, *numbers: float) -> list[Any]:

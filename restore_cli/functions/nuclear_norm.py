@@ -65,7 +65,7 @@ class NuclearNorm(Function):
             if values[-_SPARE // 2] <= threshold:
                 return left, values, right
             basis, width = right.T, 2 * width
-        return tuple(np.linalg.svd(v, full_matrices=False))
+        return np.linalg.svd(v, full_matrices=False)
 
 
 def _iterate_subspace(v: Array, basis: Array, threshold: float) -> tuple[Array, Array, Array]:

@@ -36,7 +36,9 @@ class Pointwise(Function):
         self._fits: dict[Any, kernels.Fit] = {}
 
     def accepts(self, shape: Shape) -> bool:
-        return all(part.ndim == 0 or part.size == np.prod(shape) for part in (self.target, self.weight))
+        return all(
+            part.ndim == 0 or part.size == np.prod(shape) for part in (self.target, self.weight)
+        )
 
     def fit(self, like: Array) -> kernels.Fit:
         """The parameters in the precision of `like`, as the kernels take them."""
@@ -137,7 +139,7 @@ def _operand(value: ArrayLike, like: Array) -> Any:
     """A scalar, or a flat array, of the precision of `like`."""
     if np.ndim(value) == 0:
         return like.dtype.type(value)
-    return np.require(value, like.dtype, "CW").reshape(-1)
+    return np.require(value, like.dtype, ["C", "W"]).reshape(-1)
 
 
 def _relative_distance(feasible: Array, x: Array) -> float:

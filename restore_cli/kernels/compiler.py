@@ -15,6 +15,7 @@ from restore_cli.notes import note
 
 Loop = TypeVar("Loop", bound=Callable[..., Any])
 
+_njit: Any = numba.njit
 _OPTIONS = {
     "nogil": True,
     "error_model": "numpy",
@@ -50,7 +51,7 @@ def kernel(loop: Loop) -> Loop:
 
     The cache watches only the kernel's own file, so a kernel calls helpers from that file alone.
     """
-    compiled = numba.njit(**_OPTIONS)(loop)
+    compiled = _njit(**_OPTIONS)(loop)
     with suppress(RuntimeError):
         compiled._cache = _SharedCache(loop)
     return cast(Loop, compiled)
@@ -58,7 +59,7 @@ def kernel(loop: Loop) -> Loop:
 
 def inlined(helper: Loop) -> Loop:
     """Compile `helper` into the kernels that call it, so that their loops still vectorise."""
-    return cast(Loop, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(helper))
+    return cast(Loop, _njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(helper))
 
 
 class _LoadingTimer(event.Listener):

@@ -97,18 +97,20 @@ def _depth(offsets: Array, forest: Forest, p: int, now: int) -> int:
 
 
 @inlined
-def _adopt(
-    room: Array, offsets: Array, forest: Forest, orphans: int, tail: int, now: int
-) -> int:
+def _adopt(room: Array, offsets: Array, forest: Forest, orphans: int, tail: int, now: int) -> int:
     """Give each orphan the parent nearest a root, or set it and then its children free."""
     while orphans > 0:
         orphans -= 1
-        p = np.int64(forest.orphans[orphans])
+        p = int(forest.orphans[orphans])
         side, nearest = forest.side[p], _FAR
         best = _ORPHAN
         for d in range(offsets.size):
             q = p + offsets[d]
-            if 0 <= q < len(room) and forest.side[q] == side and _outward(room, q, p, d ^ 1, side) > 0:
+            if (
+                0 <= q < len(room)
+                and forest.side[q] == side
+                and _outward(room, q, p, d ^ 1, side) > 0
+            ):
                 depth = _depth(offsets, forest, q, now)
                 if depth < nearest:
                     best, nearest = d, depth
@@ -151,7 +153,7 @@ def saturate(excess: Array, room: Array, offsets: Array, forest: Forest) -> None
     size = excess.size
     head, tail, now = 0, _plant(excess, room, offsets, forest), 0
     while head < tail:
-        p = np.int64(forest.active[head % size])
+        p = int(forest.active[head % size])
         head += 1
         forest.waiting[p] = False
         d = 0

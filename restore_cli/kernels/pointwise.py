@@ -21,6 +21,11 @@ SQUARED, ABSOLUTE, POISSON, LINEAR, EXACT = range(5)
 # (target, weight, lower, upper)
 Fit = tuple[Step, Step, float, float]
 _TINY = 1e-30
+_INLINE: Any = {"forceinline": True, "_nrt": False}
+# Single precision, so that they never widen the arithmetic around them.
+_ONE: Any = np.float32(1)
+_HALF: Any = np.float32(0.5)
+_INFINITY: Any = np.float32(np.inf)
 
 
 def _at(values: Any, index: Any) -> Any:
@@ -28,7 +33,7 @@ def _at(values: Any, index: Any) -> Any:
     return values[index] if isinstance(values, np.ndarray) else values
 
 
-@overload(_at, jit_options={"forceinline": True, "_nrt": False})  # type: ignore[untyped-decorator]
+@overload(_at, jit_options=_INLINE)
 def _compiled_at(values: Any, index: Any) -> Any:
     def entry(values: Any, index: Any) -> Any:
         return values[index]
@@ -49,11 +54,11 @@ def _clip(value: float, lower: float, upper: float) -> float:
 def _prox(kind: int, v: float, target: float, pull: float) -> float:
     """argmin over x of pull·φ(x, target) + (x − v)²/2."""
     if kind == SQUARED:
-        return v + (target - v) * (pull / (np.float32(1) + pull))
+        return v + (target - v) * (pull / (_ONE + pull))
     if kind == ABSOLUTE:
         return _clip(target, v - pull, v + pull)
     if kind == POISSON:
-        half = (v - pull) * np.float32(0.5)
+        half = (v - pull) * _HALF
         root = math.sqrt(half * half + pull * target)
         # The positive root of a quadratic, in the form that does not cancel.
         positive = half + root if half >= 0 else pull * target / (root - half)
@@ -80,15 +85,14 @@ def _cost(kind: int, x: float, target: float) -> float:
 @inlined
 def _slopes(kind: int, target: float, weight: float, lower: float, upper: float) -> Any:
     """The slopes at −∞ and +∞, between which the conjugate is finite."""
-    infinite = np.float32(np.inf)
     if kind == LINEAR:
         least = most = weight * target
     elif kind == ABSOLUTE:
         least, most = -weight, weight
     else:
-        least = -infinite if weight > 0 else weight
+        least = -_INFINITY if weight > 0 else weight
         most = weight if kind == POISSON else -least
-    return (-infinite if lower > -infinite else least), (infinite if upper < infinite else most)
+    return (-_INFINITY if lower > -_INFINITY else least), (_INFINITY if upper < _INFINITY else most)
 
 
 @inlined

@@ -138,7 +138,7 @@ def _add_tabulate_adjoint(table: Array, totals: Array, strip: Array) -> None:
             passing += leaving.real
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@intrinsic
 def _add_pair(typing_context: Any, table: Any, index: Any, real: Any, imag: Any) -> Any:
     """table[index] += complex(real, imag) in one vector addition, where Numba would make two."""
 
@@ -212,7 +212,7 @@ def add_back_projection(
             weight = -weight
         moment, moment_step = weight * x, weight * ray["step"]
         for _ in range(count):
-            _add_pair(table, place >> _FRACTION_BITS, weight, moment)
+            _add_pair(table, place >> _FRACTION_BITS, weight, moment)  # type: ignore[call-arg]
             moment += moment_step
             place += stride
     _add_tabulate_adjoint(table, totals, strip)

@@ -9,7 +9,9 @@ from restore_cli.kernels.compiler import kernel
 
 
 @kernel
-def add_windows(start: int, stop: int, out: Array, source: Array, plan: Array, gains: Array) -> None:
+def add_windows(
+    start: int, stop: int, out: Array, source: Array, plan: Array, gains: Array
+) -> None:
     """For each line of `plan`, add gain × a window of one component to a window of another.
 
     A line is (output component, source component, z, i, j from, z, i, j to, z, i, j shift): the

@@ -14,8 +14,8 @@ from restore_cli.functions.pointwise import (
     Bounds,
     Box,
     Equality,
-    PoissonError,
     Pointwise,
+    PoissonError,
     SquaredError,
 )
 from restore_cli.models.priors import PRIORS, Smoothness, suited_step
@@ -25,6 +25,7 @@ from restore_cli.operators.elementary import Identity
 from restore_cli.problem.blur_fit import PeriodicBlurFit
 from restore_cli.problem.problem import Problem
 from restore_cli.problem.term import Term
+from restore_cli.spec.schema import ModelSpec
 
 FITS: dict[str, Callable[..., Pointwise]] = {
     "l2": SquaredError,
@@ -45,6 +46,21 @@ class ImageModel:
     bounds: Bounds = UNBOUNDED
 
 
+def image_model(
+    settings: ModelSpec, spacing: tuple[float, float, float] = (1.0, 1.0, 1.0)
+) -> ImageModel:
+    """The model that `settings` name, which must not be `auto`."""
+    prior, fit = settings.name.split("-")
+    second_order = settings.second_order or Smoothness.second_order
+    smoothness = Smoothness(settings.tv == "isotropic", settings.color, spacing, second_order)
+    low, high = settings.bounds or UNBOUNDED
+    if settings.background_level is not None:
+        # A blur keeps constants, so signal ≥ 0 on a background is an image ≥ that background.
+        low = max(low, settings.background_level)
+    fit = "exact" if settings.exact else fit
+    return ImageModel(prior, fit, settings.lam or 1.0, smoothness, (low, high))
+
+
 @dataclass(frozen=True)
 class Observation:
     """`data` is what `forward` made of the image. Where it is `missing` it holds a first guess."""
@@ -52,12 +68,13 @@ class Observation:
     data: Array
     missing: Array | None = None
     forward: Operator | None = None
+    #: A rough image, where the data are not one themselves.
+    rough: Array | None = None
 
     def first_guess(self) -> Array:
-        if not isinstance(self.forward, Convolution):
-            return self.data
-        sizes = zip(self.forward.frame, self.forward.input_shape, strict=True)
-        return np.pad(self.data, [(frame.start, size - frame.stop) for frame, size in sizes], "edge")
+        if isinstance(self.forward, Convolution):
+            return self.forward.extended(self.data, "edge")
+        return self.data if self.rough is None else self.rough
 
     def in_frame(self, image: Array) -> Array:
         return image[self.forward.frame] if isinstance(self.forward, Convolution) else image
@@ -74,7 +91,7 @@ class ImageProblem(Problem):
         dual_start: Blocks | None = None,
     ) -> None:
         start = start or [seen.first_guess()]
-        sample = _sample(start[0])
+        sample = pixel_sample(seen.data if seen.rough is None else seen.rough)
         step = suited_step(model.smoothness, sample)
         if seen.missing is not None and seen.forward is None:
             # Only the primal step moves a missing pixel, so it must be longer.
@@ -82,14 +99,19 @@ class ImageProblem(Problem):
         elif isinstance(seen.forward, Convolution) and model.fit == "l2":
             # A weak fit leaves broad shapes to settle, which a large dual step slows down.
             step *= float(np.clip((model.lam / step / 20) ** 0.12, 0.7, 1.4))
+        elif seen.rough is not None:
+            # Streaks and noise inflate the contrast of a rough reconstruction.
+            step *= 1.5
         prior = PRIORS[model.prior](start[0], model.smoothness, step)
-        f, data_terms = _fit_terms(model, seen, step, sample)
+        f, data_terms = _fit_terms(model, seen, step)
         functions = [f, *(Box() for _ in prior.extra_blocks)]
         blocks = [*start, *prior.extra_blocks[len(start) - 1 :]]
         super().__init__(functions, [*prior.terms, *data_terms], blocks, dual_start)
         self.scales = [1.0, *prior.extra_scales]
         self._dual_bounds = model.bounds if seen.forward else UNBOUNDED
-        self.resolution = rounding_error(start[0], self.dtype) * (1 + _stiffness(model, seen))
+        # About the total variation that rounding adds to a pixel.
+        rounding = float(np.finfo(self.dtype).eps * np.abs(sample).mean())
+        self.resolution = rounding * start[0].size * (1 + _stiffness(model, seen))
         self.certified = seen.forward is None and self.strong_convexity > 0
 
     def repair(self, x: Blocks) -> Blocks:
@@ -98,27 +120,22 @@ class ImageProblem(Problem):
         return [np.clip(x[0], *self._dual_bounds), *x[1:]]
 
 
-def rounding_error(image: Array, dtype: np.dtype[np.floating]) -> float:
-    """About the total variation that rounding to `dtype` adds to an image."""
-    return float(np.finfo(dtype).eps * np.abs(_sample(image)).mean() * image.size)
-
-
 def _stiffness(model: ImageModel, seen: Observation) -> float:
     """How many times more than the prior the fit makes of a rounding error."""
     if seen.forward is None:
         return 0.0
-    level = float(np.abs(_sample(seen.data)).mean())
+    level = float(np.abs(pixel_sample(seen.data)).mean())
     return 10 + model.lam * (level * np.finfo(seen.data.dtype).eps if model.fit == "l2" else 1)
 
 
-def _sample(image: Array) -> Array:
+def pixel_sample(image: Array) -> Array:
     """(channels, pixels), evenly spread. The odd stride avoids falling into step with the rows."""
     pixels = image.reshape(len(image), -1)
     return pixels[:, :: pixels.shape[1] // _SAMPLE | 1].astype(np.float64)
 
 
 def _fit_terms(
-    model: ImageModel, seen: Observation, prior_step: float, sample: Array
+    model: ImageModel, seen: Observation, prior_step: float
 ) -> tuple[Function, list[Term]]:
     """The fit as f where its proximal map is cheap, and otherwise as a dual term."""
     data, forward = seen.data, seen.forward
@@ -134,10 +151,12 @@ def _fit_terms(
     if periodic and model.fit == "l2" and seen.missing is None:
         assert isinstance(forward, Convolution)
         return PeriodicBlurFit(forward, data, model.lam), box
+    # A blur passes most detail at a gain of 1 at best; a projector at about √views.
+    gain = 1.0 if isinstance(forward, Convolution) else 10 * sqrt(data.shape[-2])
     if model.fit == "l1":
-        step = 0.5 * model.lam * prior_step / forward.norm
+        step = 0.5 * model.lam * prior_step / gain**2
     else:
-        level = (np.abs(sample).mean() or 1) if model.fit == "kl" else 1
+        level = (np.abs(pixel_sample(data)).mean() or 1) if model.fit == "kl" else 1
         curvature = model.lam / level
-        step = min(curvature / 2, sqrt(curvature * prior_step))
+        step = min(curvature / 2, sqrt(curvature * prior_step) / gain)
     return Box(), [Term(FITS[model.fit](data, weight), forward, step), *box]

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 from math import prod, sqrt
+from typing import Literal
 
 import numpy as np
 
@@ -37,6 +38,13 @@ class Convolution(Operator):
         scene = as_image_shape(self.input_shape)[1:]
         self.grid_shape = scene if periodic else tuple(map(fast_size, scene))
         self._plans: dict[np.dtype[np.floating], tuple[Fourier, Array, Array]] = {}
+
+    def extended(self, image: Array, mode: Literal["edge", "symmetric"]) -> Array:
+        """A scene that shows `image` in its frame, and continues it outside."""
+        if self.periodic:
+            return image
+        sizes = zip(self.frame, self.input_shape, strict=True)
+        return np.pad(image, [(frame.start, size - frame.stop) for frame, size in sizes], mode)
 
     def _plan(self, like: Array) -> tuple[Fourier, Array, Array]:
         """The transform, the transfer function, and room for one channel's spectrum."""

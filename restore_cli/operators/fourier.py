@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import cached_property
 from math import prod
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -37,7 +38,7 @@ class Fourier:
     def __init__(self, shape: Shape, dtype: DTypeLike) -> None:
         self.shape = tuple(shape)
         self.spectrum_shape = (*self.shape[:-1], self.shape[-1] // 2 + 1)
-        self.real = np.dtype(dtype)
+        self.real: np.dtype[Any] = np.dtype(dtype)
         self.complex = np.result_type(dtype, np.complex64)
 
     @cached_property

@@ -9,8 +9,10 @@ import numpy as np
 from restore_cli.arrays import Array
 from restore_cli.kernels.rays import RAY, add_back_projection, add_projection, trace_rays, workspace
 from restore_cli.kernels.threads import in_bands
+from restore_cli.kernels.vectors import dot
 from restore_cli.operators.back_projection import ramp_filtered
 from restore_cli.operators.base import Operator
+from restore_cli.operators.fourier import Fourier, fast_size
 from restore_cli.operators.geometry import Geometry
 
 # Taller strips outgrow the cache; shorter ones restart each ray more often.
@@ -19,6 +21,7 @@ _STRIP_ROWS = 96
 _NEGLIGIBLE_LENGTH = 1e-7
 _NORM_TOLERANCE = 1e-4
 _NORM_ITERATIONS = 30
+_SYMBOL_ITERATIONS, _SYMBOL_MARGIN = 10, 1.1
 
 
 class Projector(Operator):
@@ -35,6 +38,7 @@ class Projector(Operator):
         size, views = geometry.size, len(geometry.angles)
         super().__init__((1, 1, size, size), (1, 1, views, geometry.detectors))
         self.geometry = geometry
+        self.grid_shape = (1, fast_size(size), fast_size(size))
         rays = np.empty(views * geometry.detectors, RAY)
         shallow, steep = trace_rays(
             np.radians(geometry.angles % 360), geometry.fan_angles, geometry.offsets, size, rays
@@ -113,6 +117,27 @@ class Projector(Operator):
                 return lower
             x = product / product.max()
         return upper
+
+    def gram_symbol(self, grid: Fourier) -> Array:
+        """RᵀR blurs like 2·views/|ω|, down to a floor that a single view sets.
+
+        Power iterations find the factor that makes this symbol dominate. They approach it from
+        below, which a margin makes up for.
+        """
+        size, views = self.geometry.size, len(self.geometry.angles)
+        _, down, across = grid.frequencies()
+        symbol = (2 * views / np.hypot(np.hypot(down, across), 2 / size) + size).astype(grid.real)
+        x = np.random.default_rng(0).standard_normal(self.input_shape).astype(grid.real)
+        factor = 0.0
+        for _ in range(_SYMBOL_ITERATIONS):
+            product = self.adjoint(self.apply(x))
+            energy = dot(x, product)
+            if energy <= 0:
+                break
+            grid.inverse(grid.transform(product) / symbol, x)
+            factor = dot(x, product) / energy
+            x /= np.abs(x).max()
+        return _SYMBOL_MARGIN * factor * symbol
 
     def filtered_back_projection(self, sinogram: Array) -> Array:
         """The classical direct reconstruction, of `input_shape` and in the sinogram's precision.

@@ -38,8 +38,8 @@ class SymmetrizedGradient(Operator):
                     lines.append([entry, of, *origin, *stop, *shift])
                     gains.append(sign * self._scales[across] / sqrt(2))
         self._plan, self._gains = np.array(lines, np.int64), np.array(gains)
-        to, of, first, last, shift = np.split(self._plan, [1, 2, 5, 8], axis=1)
-        self._adjoint_plan = np.hstack([of, to, first + shift, last + shift, -shift])
+        target, source, first, last, shift = np.split(self._plan, [1, 2, 5, 8], axis=1)
+        self._adjoint_plan = np.hstack([source, target, first + shift, last + shift, -shift])
         super().__init__(gradient.field_shape, (components + len(pairs), *image_shape))
 
     def apply_into(self, x: Array, out: Array) -> None:

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy import fft
 
 from restore_cli.arrays import Array, Blocks
 from restore_cli.functions.pointwise import Equality
@@ -29,7 +30,7 @@ class FluxBalance(Term):
             in_bands(relax_colour, len(y), y.size, y, u[0], self.supply, colour, weight)
 
     def solve_metric(self, y: Array, x: Blocks, weight: float, relax: float) -> None:
-        blend(y, 1, self.excess_potential(x[0]), relax / weight)
+        blend(y, 1, self._excess_potential(x[0]), relax / weight)
 
     @cached_property
     def _inverse_laplacian(self) -> Array:
@@ -38,13 +39,15 @@ class FluxBalance(Term):
         eigenvalues[0, 0] = np.inf
         return (1 / eigenvalues).astype(self.supply.dtype)
 
-    def excess_potential(self, flux: Array) -> Array:
+    def _excess_potential(self, flux: Array) -> Array:
         """φ such that flux − Dφ is balanced. The cosine transform diagonalises DᵀD."""
-        from scipy import fft
-
         excess = self.apply([flux])
         excess -= self.supply
         options = {"overwrite_x": True, "workers": len(bands(len(excess), excess.size))}
         spectrum = fft.dctn(excess, **options)
         spectrum *= self._inverse_laplacian
         return fft.idctn(spectrum, **options)
+
+    def balanced(self, flux: Array) -> Array:
+        """The nearest flux that meets the constraint."""
+        return flux - self.gradient.apply(self._excess_potential(flux))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from math import inf, prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,7 +45,7 @@ class Problem:
         self.functions, self.terms = list(functions), list(terms)
         blocks = [np.atleast_1d(block) for block in start]
         single = all(block.dtype == np.float32 for block in blocks)
-        self.dtype = np.dtype(np.float32 if single else np.float64)
+        self.dtype: np.dtype[Any] = np.dtype(np.float32 if single else np.float64)
         self.start: Blocks = [block.astype(self.dtype, copy=False) for block in blocks]
         self.dual_start = None if dual_start is None else [np.asarray(y) for y in dual_start]
         #: How large the blocks are relative to each other, which shares the step among them.

@@ -147,7 +147,9 @@ class _Run:
         return k in (self.accuracy.due, self.settings.max_iter)
 
     def _measure(self, iterate: Iterate) -> Measurement:
-        return self.problem.measure(iterate.point, iterate.feasible_dual(self.problem), iterate.work)
+        return self.problem.measure(
+            iterate.point, iterate.feasible_dual(self.problem), iterate.work
+        )
 
     def _judge(self, k: int, measured: Measurement) -> StopReason | None:
         size = abs(measured.objective)
@@ -167,7 +169,9 @@ class _Run:
         score = self.monitor.score
         scores = score(self.problem.repair(iterate.point)) if score else ()
         gap = stopping.relative_gap(measured)
-        record = Record(k, self.seconds, change, measured.objective, gap, measured.violation, *scores)
+        record = Record(
+            k, self.seconds, change, measured.objective, gap, measured.violation, *scores
+        )
         self.history.append(record)
         if self.monitor.callback:
             self.monitor.callback(record)

@@ -16,9 +16,11 @@ EXPLANATIONS: dict[StopReason, str] = {
     "certified": "the duality gap proves the objective within the tolerance",
     "estimated": "the objective is estimated within the tolerance",
     "small_change": "the change fell below the tolerance",
-    "max_iter": "not converged at the iteration limit; raise --max-iter or --tol, or use --algo auto",
+    "max_iter": "not converged; raise --max-iter or --tol, or use --algo auto",
     "diverged": "the iterates diverged; leave the steps and the relaxation automatic",
 }
+# A change of up to this many units of rounding is no change.
+_STANDSTILL = 10
 
 
 def relative_gap(measured: Measurement) -> float | None:
@@ -102,7 +104,7 @@ class SmallChange:
         before, self._waiting_dual = self._waiting_dual, None
         if change > self.tolerance:
             return False
-        if change > np.finfo(iterate.x[0].dtype).eps:
+        if change > _STANDSTILL * np.finfo(iterate.x[0].dtype).eps:
             return True
         self._waiting_dual = [y.copy() for y in iterate.y]
         return before is not None and relative_change(iterate.y, before) <= self.tolerance

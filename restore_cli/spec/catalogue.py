@@ -7,10 +7,13 @@ from msgspec.structs import replace
 from restore_cli.spec.schema import AlgorithmName, SolverSpec
 
 PAPERS = {
-    "he2014": "He, You and Yuan (2014), On the convergence of primal-dual hybrid gradient algorithm",
-    "bai2019": "Bai, Li and Wu (2019), Several variants of the primal-dual hybrid gradient algorithm",
-    "liu2021": "Liu, Xu and Yin (2021), Acceleration of primal-dual methods by preconditioning",
-    "wang2023": "Wang et al. (2023), on a generalised primal-dual hybrid gradient algorithm",
+    "he2014": "He, You and Yuan, On the convergence of primal-dual hybrid gradient algorithm",
+    "bai2019": "Bai, Li and Wu, Several variants of the primal-dual hybrid gradient algorithm "
+    "with applications",
+    "liu2021": "Liu, Xu and Yin, Acceleration of primal-dual methods by preconditioning and "
+    "simple subproblem procedures",
+    "wang2023": "Wang and Wang, A note on the linear convergence of generalized primal-dual "
+    "hybrid gradient methods",
 }
 PARAMETERS = (
     "primal_step",

@@ -3,7 +3,7 @@
 Flags, Python keywords, specs, presets and sidecars all end up as one `Spec`.
 """
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta
@@ -39,13 +39,15 @@ InnerName = Literal["bcd", "fista", "prox-grad"]
 NoiseKind = Literal["gaussian", "salt-pepper", "poisson"]
 
 
-class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
+class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     pass
 
 
 class BlurSpec(Section, frozen=True):
     type: Literal["gaussian", "defocus", "motion", "psf", "none"] | None = None
     sigma: Positive | None = None
+    #: A Gaussian's width along z, in slices; without it each slice is blurred alone.
+    sigma_z: Positive | None = None
     hsize: Count | None = None
     radius: Positive | None = None
     length: Positive | None = None
@@ -72,13 +74,14 @@ class DegradationSpec(Section, frozen=True):
     invert_mask: bool = False
     drop: Share | None = None
     drop_rows: Share | None = None
+    drop_text: Share | None = None
     seed: Seed = 0
 
 
 class ModelSpec(Section, frozen=True):
     name: ModelName = "auto"
     lam: Positive | None = msgspec.field(default=None, name="lambda")
-    #: Divides the automatic λ: above 1 smooths more.
+    #: Divides λ: above 1 smooths more.
     strength: Positive = 1.0
     tv: Literal["isotropic", "anisotropic"] = "isotropic"
     color: Literal["opponent", "coupled", "separate"] = "opponent"
@@ -104,6 +107,8 @@ class SolverSpec(Section, frozen=True):
     inner_steps: Count | None = None
     #: How `iprepdhg` treats a term with no BCD: by its norm (4.5) or its row sums (4.6).
     preconditioner: Literal["norm", "diagonal"] | None = None
+    #: `cold` starts where the papers do: from the damaged image, or for CT from zero.
+    start: Literal["warm", "cold"] = "warm"
     stop: Literal["accuracy", "change"] = "accuracy"
     tol: NonNegative | None = None
     max_iter: Count = 10_000
@@ -174,4 +179,4 @@ class Spec(Section, frozen=True):
     model: ModelSpec = ModelSpec()
     solver: SolverSpec = SolverSpec()
     #: Runs to set side by side; each overrides some settings of `solver`.
-    compare: tuple[SolverSpec, ...] = ()
+    compare: tuple[dict[str, Any], ...] = ()

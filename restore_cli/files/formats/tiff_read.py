@@ -10,6 +10,7 @@ from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from restore_cli import notes
 from restore_cli.arrays import Array, Shape
+from restore_cli.axes import AXIS_ORDER
 from restore_cli.errors import InputError
 from restore_cli.files.formats.orientation import upright
 from restore_cli.files.formats.table import Opened
@@ -17,7 +18,7 @@ from restore_cli.files.formats.tiff_metadata import read_metadata, voxel_size
 from restore_cli.files.formats.tiff_pages import Pages
 from restore_cli.files.lazy import LazyArray, per_pixel, rearranged
 from restore_cli.files.limits import check_memory
-from restore_cli.files.picture import AXIS_ORDER, Picture, standard_axes
+from restore_cli.files.picture import Picture, standard_axes
 
 _JPEG_COMPRESSIONS = (6, 7, 33007, 34892)
 _COLOUR_COUNTS = {

@@ -1,0 +1,70 @@
+from typing import Any
+
+from restore_cli.cli.command import EVERY_SETTING, ONE_RUN, command, files, request_from
+from restore_cli.cli.comparing import compare_request
+from restore_cli.cli.flags import FLAGS, MAIN, SWITCH, Flag, GroupedOption, option
+from restore_cli.cli.screen import Screen
+from restore_cli.spec.catalogue import CATALOGUE
+from restore_cli.spec.keywords import KEYWORDS, flag_name
+from restore_cli.spec.settings import checked
+
+_LISTS = {
+    "algo": "An algorithm to run; repeat it, or list several with commas.",
+    "lam": "Several values make a contact sheet, to choose λ by eye.",
+    "model": "Several models make a contact sheet too.",
+}
+_OWN: list[str | GroupedOption] = [
+    option("all_algos", Flag(MAIN, SWITCH, "Run every algorithm. The default, unless sweeping.")),
+    *(option(name, Flag(MAIN, "A,B,...", text), multiple=True) for name, text in _LISTS.items()),
+    "task",
+    option(
+        "output",
+        FLAGS["output"]._replace(
+            help="A folder for every run's image and log, or a file for a contact sheet."
+        ),
+    ),
+    option(
+        "accuracy",
+        Flag(
+            MAIN,
+            "X",
+            "The objective error that every run is timed to. Default: the tolerance, or 1e-3.",
+        ),
+    ),
+]
+_SHARED = [
+    option(name, FLAGS[name]._replace(group="Model")) if FLAGS[name].group == MAIN else name
+    for name in EVERY_SETTING
+    if name not in _LISTS
+]
+
+
+@command([files("inputs", "[IN]")], [*_OWN, *_SHARED, *ONE_RUN[1:], "max_entries"])
+def compare(
+    inputs: tuple[str, ...], all_algos: bool | None, accuracy: str | None, **flags: Any
+) -> int:
+    """Set algorithms, models or weights side by side.
+
+    All algorithms solve the same problem. A long run of `auto` stands in for the optimum, which
+    gives each one's objective error and its time to a common accuracy. With no input, a bundled
+    sample is damaged and restored.
+
+    Examples:
+      restore compare --all-algos
+      restore compare in.png --algo cp --algo rpdha2 --plot curves.pdf
+      restore compare clean.png --simulate --task denoise --noise 0.1 --report report.html
+      restore compare photo.jpg --task denoise --lambda 10,20,40,80 -o sheet.png
+    """
+    algos, weights, models = (_listed(name, flags.pop(name)) for name in _LISTS)
+    request = request_from(flags, inputs)
+    is_sweep = len(weights) > 1 or len(models) > 1
+    runs = tuple({"algo": name} for name in algos) or request.spec.compare
+    if all_algos or not (runs or is_sweep):
+        runs = tuple({"algo": name} for name in CATALOGUE)
+    target = None if accuracy is None else checked("model.strength", accuracy, "--accuracy")
+    return compare_request(request, Screen(flags), runs, models, weights, target)
+
+
+def _listed(name: str, values: tuple[str, ...]) -> tuple[Any, ...]:
+    items = (item for value in values for item in value.split(","))
+    return tuple(dict.fromkeys(checked(KEYWORDS[name], item, flag_name(name)) for item in items))

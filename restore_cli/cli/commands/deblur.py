@@ -1,0 +1,24 @@
+from typing import Any
+
+from restore_cli.cli.command import MANY_FILES, ONE_RUN, command, files
+from restore_cli.cli.solving import solve_files
+from restore_cli.spec.applicable import TASK_KEYWORDS
+
+
+@command(
+    [files("inputs", "IN...")],
+    [*TASK_KEYWORDS["deblur"], "save_psf", "tile", *ONE_RUN, *MANY_FILES],
+)
+def deblur(inputs: tuple[str, ...], **flags: Any) -> int:
+    """Sharpen a blurred image.
+
+    Name the blur with one of --sigma, --defocus, --motion and --psf. Without one it comes from the
+    sidecar IN.yaml, or is estimated from the image.
+
+    Examples:
+      restore deblur photo.jpg
+      restore deblur photo.jpg --defocus 4 --strength 1.5 -o sharp.png
+      restore deblur stack.tif --psf bead.tif
+      restore deblur in.png --hsize 12 --sigma 5 --boundary periodic --algo rpdha2
+    """
+    return solve_files("deblur", inputs, flags)

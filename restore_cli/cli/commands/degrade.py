@@ -1,0 +1,38 @@
+from typing import Any
+
+from restore_cli.cli.command import SCREEN, SETTINGS_FILES, command, files, request_from
+from restore_cli.cli.flags import FLAGS, MAIN, option
+from restore_cli.cli.screen import Screen
+from restore_cli.report.table import simulation_line
+from restore_cli.spec.applicable import DAMAGE, TASK_KEYWORDS
+
+_OUTPUT = FLAGS["output"]._replace(help="A file or a folder. Default: NAME.degraded.EXT.")
+_FLAGS = [
+    option(name, FLAGS[name]._replace(group=MAIN))
+    if name in (*DAMAGE, "noise", "boundary")
+    else name
+    for name in TASK_KEYWORDS["degrade"]
+]
+
+
+@command(
+    [files("source", "IN", 1)],
+    [*_FLAGS, option("output", _OUTPUT), "overwrite", *SETTINGS_FILES, *SCREEN, "max_pixels"],
+)
+def degrade(source: str, **flags: Any) -> int:
+    """Blur a clean image, add noise or cut holes.
+
+    The sidecar OUTPUT.yaml records the damage and names the clean image, so that restoring the
+    output needs no flag.
+
+    Examples:
+      restore degrade sample:camera --hsize 12 --sigma 5 --noise 0.001 -o in.png
+      restore degrade photo.png --salt-pepper 0.3 --seed 7
+      restore degrade photo.png --drop-rows 0.75
+    """
+    request = request_from(flags, [source])
+    from restore_cli.jobs.simulation import degrade_file
+
+    with Screen(flags).listening() as screen:
+        screen.show(degrade_file(request), simulation_line)
+    return screen.status

@@ -1,0 +1,20 @@
+from typing import Any
+
+from restore_cli.cli.command import MANY_FILES, ONE_RUN, command, files
+from restore_cli.cli.solving import solve_files
+from restore_cli.spec.applicable import TASK_KEYWORDS
+
+
+@command([files("inputs", "IN...")], [*TASK_KEYWORDS["denoise"], "tile", *ONE_RUN, *MANY_FILES])
+def denoise(inputs: tuple[str, ...], **flags: Any) -> int:
+    """Remove noise.
+
+    Its kind (Gaussian, salt and pepper, photon) and its level are measured from the image.
+
+    Examples:
+      restore denoise photo.jpg
+      restore denoise photo.jpg --strength 2
+      restore denoise scans/ --recursive -o clean/
+      restore denoise in.png --model tv-l1 --lambda 1 --tv anisotropic
+    """
+    return solve_files("denoise", inputs, flags)

@@ -1,0 +1,81 @@
+"""The `restore` command. A subcommand's module is imported only when it is used."""
+
+import os
+import sys
+from importlib import import_module
+from typing import NoReturn
+
+import click
+
+from restore_cli import __version__
+from restore_cli.cli.screen import FAILED, INTERRUPTED, USAGE, complain
+from restore_cli.errors import RestoreError, SettingsError
+from restore_cli.spec.values import suggestion
+
+COMMANDS = (
+    *("deblur", "denoise", "inpaint", "segment", "ct", "emd", "complete"),
+    *("compare", "run", "degrade", "project", "metrics", "presets", "algos"),
+)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in COMMANDS:
+            return getattr(import_module(f"restore_cli.cli.commands.{cmd_name}"), cmd_name)
+        if ctx.resilient_parsing:
+            return None
+        close = suggestion(cmd_name, list(COMMANDS))
+        hint = f" Did you mean '{close}'?" if close else ""
+        raise click.UsageError(f"No such command '{cmd_name}'.{hint}", ctx)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="""\b
+Examples:
+  restore deblur sample:camera-blurred
+  restore denoise photos/ -o clean/
+  restore compare --all-algos
+  restore deblur --help""",
+)
+@click.version_option(__version__, prog_name="restore")
+def restore() -> None:
+    """Restore images with total-variation models, to a stated accuracy and with no tuning."""
+
+
+def status_of(arguments: list[str]) -> int:
+    """Run a command line. A user's mistake is one line on standard error, never a traceback."""
+    try:
+        return restore.main(arguments, "restore", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return USAGE
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "restore"
+        complain(f"{error.format_message()} See `{command} --help`.")
+        return USAGE
+    except RestoreError as error:
+        complain(str(error))
+        return USAGE if isinstance(error, SettingsError) else FAILED
+    except MemoryError:
+        complain("out of memory; give a smaller input")
+        return FAILED
+    except OSError as error:
+        complain(f"{error.filename or 'a stream'}: {error.strerror or error}")
+        return FAILED
+    except (click.Abort, KeyboardInterrupt):
+        complain("interrupted; no partial file was written")
+        return INTERRUPTED
+
+
+def main() -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        # Messages hold Greek letters, which a legacy code page must not turn into a crash.
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    # Threads are ours to hand out; an idle BLAS pool would only spin beside them.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+    sys.exit(status_of(sys.argv[1:]))

@@ -1,0 +1,59 @@
+"""A few windows that stand for a whole image, so that choosing λ costs little on a large one."""
+
+from itertools import product
+
+import numpy as np
+
+from restore_cli.arrays import Array
+from restore_cli.models.image import Observation
+from restore_cli.operators.convolution import Convolution
+
+_SIDE, _DEPTH = 224, 16
+_MOST_CROPS, _CANDIDATES_PER_AXIS = 4, 6
+# The crops hold at most this share of an image, unless one crop is already more.
+_SHARE = 0.15
+
+
+def representative_crops(seen: Observation) -> list[Observation]:
+    """Windows spread over the ranks of activity, from middling to high; flat ones tell little."""
+    shape = seen.data.shape[1:]
+    psf = seen.forward.psf if isinstance(seen.forward, Convolution) else np.ones((1, 1, 1))
+    side = _SIDE if shape[0] == 1 else _SIDE // 2
+    wanted = np.maximum((_DEPTH, side, side), 3 * np.array(psf.shape))
+    size = [
+        whole if whole < 1.3 * part else int(part)
+        for whole, part in zip(shape, wanted, strict=True)
+    ]
+    if tuple(size) == shape:
+        return [seen]
+    starts = [
+        np.unique(
+            np.linspace(0, whole - part, min(_CANDIDATES_PER_AXIS, 2 * whole // part), dtype=int)
+        )
+        for whole, part in zip(shape, size, strict=True)
+    ]
+    windows = [
+        (
+            slice(None),
+            *(slice(start, start + part) for start, part in zip(corner, size, strict=True)),
+        )
+        for corner in product(*starts)
+    ]
+    windows.sort(key=lambda window: _activity(seen.data[window]))
+    count = int(np.clip(_SHARE * np.prod(shape) / np.prod(size), 1, _MOST_CROPS))
+    ranks = 0.3 + 0.7 * (np.arange(count) + 0.5) / count
+    return [_crop(seen, windows[int(rank * len(windows))]) for rank in ranks]
+
+
+def _activity(window: Array) -> float:
+    coarse = window[..., ::4, ::4]
+    return sum(float(np.square(np.diff(coarse, axis=axis), dtype=float).sum()) for axis in (-1, -2))
+
+
+def _crop(seen: Observation, window: tuple[slice, ...]) -> Observation:
+    data = np.ascontiguousarray(seen.data[window])
+    missing = None if seen.missing is None else seen.missing[window]
+    blur = (
+        Convolution(seen.forward.psf, data.shape) if isinstance(seen.forward, Convolution) else None
+    )
+    return Observation(data, missing, blur)

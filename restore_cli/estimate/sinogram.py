@@ -1,0 +1,26 @@
+"""The noise of a sinogram, and the λ that it calls for."""
+
+from math import sqrt
+
+import numpy as np
+
+from restore_cli.arrays import Array
+
+# Even a noise-free scan differs from its pixel model by about this share of its largest value.
+_LEAST_NOISE = 1e-3
+
+
+def sinogram_noise(sinogram: Array) -> float:
+    """From the median second difference along the detector; views may lie far apart."""
+    differences = np.abs(np.diff(sinogram, 2, axis=-1))
+    measured = differences[differences > 0]
+    return float(np.median(measured)) / 0.6745 / sqrt(6) if measured.size else 0.0
+
+
+def sinogram_weight(sinogram: Array, noise: float, fit: str) -> float:
+    """λ ∝ noise^−1.5/√views: the law of deblurring, for an operator whose gain is √views."""
+    peak = float(np.abs(sinogram).max()) or 1.0
+    noise = max(noise, _LEAST_NOISE * peak)
+    lam = 0.2 * sqrt(peak / sinogram.shape[-2]) * noise**-1.5
+    # Each fit is matched to the squared error's slope at a typical residual.
+    return lam * {"l2": 1.0, "l1": noise, "kl": float(np.abs(sinogram).mean()) or 1.0}[fit]

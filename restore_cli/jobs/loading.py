@@ -1,0 +1,116 @@
+"""Reads the files that a spec names into the arrays of a task."""
+
+import sys
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from restore_cli.arrays import Array
+from restore_cli.errors import InputError, SettingsError
+from restore_cli.files.bundled import input_path
+from restore_cli.files.companions import read_mask, read_psf
+from restore_cli.files.images import IMAGE_SUFFIXES, read_picture
+from restore_cli.files.picture import Picture
+from restore_cli.files.spec_file import PATH_SETTINGS
+from restore_cli.files.tables import Table, read_numbers, read_table
+from restore_cli.jobs.request import STREAM, Options
+from restore_cli.spec.angles import is_range
+from restore_cli.spec.schema import Spec
+from restore_cli.spec.settings import to_layer
+from restore_cli.tasks.inputs import Inputs
+
+
+@dataclass(frozen=True)
+class Loaded:
+    inputs: Inputs
+    #: The input as it was stored, which the output imitates.
+    like: Picture | Table
+
+
+def files_read(spec: Spec) -> list[Path]:
+    """Every file that a run of `spec` reads."""
+    layer = to_layer(spec)
+    names = [layer[key] for key in PATH_SETTINGS if key in layer and key not in ("input", "output")]
+    return [input_path(name) for name in (*spec.input, *names)]
+
+
+def holds_table(source: str, spec: Spec) -> bool:
+    """Whether the input of a completion is a matrix rather than a picture."""
+    suffix = input_path(source).suffix.lower()
+    is_picture = suffix in IMAGE_SUFFIXES and (suffix != ".npy" or spec.degradation.mask)
+    return spec.task == "complete" and not is_picture
+
+
+def load(spec: Spec, options: Options) -> Loaded:
+    source = spec.input[0]
+    like: Picture | Table
+    if holds_table(source, spec):
+        like = _table(source, spec, options)
+        inputs = Inputs(like.values)
+    else:
+        like = open_input(source, options)
+        like = like.with_axes(spec.image.axes) if spec.image.axes else like
+        # Counts are compared with the flat field's, whatever type each was stored in.
+        values = like.pixels[...].astype(like.float_type) if spec.geometry.flat else like.values()
+        inputs = Inputs(values, like.axes, like.spacing, hidden=like.hidden)
+    return Loaded(replace(inputs, **companions(spec, options)), like)
+
+
+def open_input(source: str, options: Options) -> Picture:
+    if source != STREAM:
+        return read_picture(input_path(source), max_pixels=options.max_pixels)
+    if sys.stdin.isatty():
+        raise SettingsError("- reads an image from standard input; pipe one in, or name a file")
+    return read_picture(
+        sys.stdin.buffer.read(), max_pixels=options.max_pixels, name="standard input"
+    )
+
+
+def _table(source: str, spec: Spec, options: Options) -> Table:
+    path = Path("/dev/stdin") if source == STREAM else input_path(source)
+    dialect = spec.table
+    return read_table(
+        path, max_entries=options.max_entries, header=dialect.header, labels=dialect.labels
+    )
+
+
+def companions(spec: Spec, options: Options) -> dict[str, Any]:
+    """The fields of `Inputs` that come from files other than the input."""
+    limit, geometry = options.max_pixels, spec.geometry
+
+    def reference(name: str) -> Array:
+        if holds_table(name, spec):
+            return _table(name, spec, options).values
+        picture = open_input(name, options)
+        return (picture.with_axes(spec.image.axes) if spec.image.axes else picture).values()
+
+    def scribbles(name: str) -> Array:
+        picture = open_input(name, options)
+        values = picture.values()
+        if picture.hidden is not None:
+            values[picture.hidden] = np.nan
+        return values
+
+    def field(name: str) -> Array:
+        try:
+            return read_numbers(input_path(name))
+        except InputError:
+            return open_input(name, options).pixels[...].astype(np.float64)
+
+    readers = {
+        "psf": (
+            spec.degradation.blur.file,
+            lambda name: read_psf(input_path(name), max_pixels=limit),
+        ),
+        "mask": (spec.degradation.mask, lambda name: read_mask(input_path(name), max_pixels=limit)),
+        "reference": (spec.reference, reference),
+        "scribbles": (spec.segment.scribbles, scribbles),
+        "other": (spec.input[1] if spec.task == "emd" else None, reference),
+        "flat": (geometry.flat, field),
+        "dark": (geometry.dark, field),
+    }
+    if geometry.angles and not is_range(geometry.angles):
+        readers["angles"] = geometry.angles, lambda name: read_numbers(input_path(name))
+    return {key: read(name) for key, (name, read) in readers.items() if name}

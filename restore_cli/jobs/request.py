@@ -1,0 +1,89 @@
+"""What a command asks for: layers of settings, and which files to write."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from restore_cli.errors import SettingsError
+from restore_cli.files.bundled import input_path
+from restore_cli.files.limits import MAX_ENTRIES, MAX_PIXELS
+from restore_cli.files.spec_file import read_spec, sidecar_path
+from restore_cli.spec.schema import Spec
+from restore_cli.spec.settings import Layer, build
+
+STREAM = "-"
+# A sidecar describes its image. What to do with that image is for the command to say.
+_NOT_FROM_SIDECARS = ("task", "input", "output", "simulate", "compare", "description")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The flags that shape a run's files and resources, but never its result."""
+
+    overwrite: bool = False
+    skip_existing: bool = False
+    log: Path | None = None
+    no_log: bool = False
+    save_spec: Path | None = None
+    save_psf: Path | None = None
+    overlay: Path | None = None
+    plot: Path | None = None
+    report: Path | None = None
+    summary: Path | None = None
+    recursive: bool = False
+    jobs: int | None = None
+    tile: int | None = None
+    max_memory: int | None = None
+    scheduler: str | None = None
+    max_pixels: int = MAX_PIXELS
+    max_entries: int = MAX_ENTRIES
+
+
+@dataclass(frozen=True)
+class Request:
+    """`layers` run from weakest to strongest: a spec or preset, then the flags."""
+
+    layers: tuple[Layer, ...]
+    options: Options = field(default_factory=Options)
+    #: The spec files that the layers came from, which must not be overwritten.
+    sources: tuple[Path, ...] = ()
+
+    @property
+    def spec(self) -> Spec:
+        return build(*self.layers)
+
+    def sidecar(self, source: str) -> tuple[Layer, Path | None]:
+        """What the file beside an input says about it. A clean input to simulate on has none."""
+        path = (
+            None
+            if source == STREAM or not input_path(source).name
+            else sidecar_path(input_path(source))
+        )
+        if path is None or self.spec.simulate or not path.is_file():
+            return {}, None
+        layer = read_spec(path)
+        if "reference" in layer and not input_path(layer["reference"]).exists():
+            # The image was moved without its clean original, which only costs the scores.
+            del layer["reference"]
+        return layer, path
+
+    def spec_for(self, source: str) -> tuple[Spec, Path | None]:
+        """The settings for one input, with its sidecar under the layers; and that sidecar."""
+        layer, path = self.sidecar(source)
+        task = self.spec.task
+        if task in ("segment", "emd"):
+            return build(*self.layers, {} if task == "emd" else {"input": (source,)}), None
+        layer = {key: value for key, value in layer.items() if key not in _NOT_FROM_SIDECARS}
+        return build(layer, *self.layers, {"input": (source,)}), path
+
+    def with_run_of(self, algo: str) -> "Request":
+        """With the parameters that the spec's `compare` list gives `algo`, under the flags."""
+        run = next((run for run in self.spec.compare if run.get("algo") == algo), {})
+        own = {f"solver.{name}": value for name, value in run.items()}
+        return replace(self, layers=(*self.layers[:-1], own, self.layers[-1]))
+
+    def require_inputs(self) -> tuple[str, ...]:
+        if self.spec.task == "emd" and len(self.spec.input) != 2:
+            raise SettingsError("emd takes two images, such as sample:ring sample:spots")
+        if not self.spec.input:
+            raise SettingsError("no input was named; give a file, or try sample:camera-blurred")
+        return self.spec.input

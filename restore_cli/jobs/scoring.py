@@ -1,0 +1,21 @@
+"""Scores image files against a reference."""
+
+from collections.abc import Iterable, Iterator
+
+from restore_cli.errors import InputError
+from restore_cli.jobs.job import Outcome
+from restore_cli.jobs.loading import open_input
+from restore_cli.jobs.records import finite
+from restore_cli.jobs.request import Options
+from restore_cli.tasks.metrics import score
+
+
+def scores(reference: str, sources: Iterable[str], options: Options) -> Iterator[Outcome]:
+    clean = open_input(reference, options).values()
+    for source in sources:
+        try:
+            picture = open_input(source, options)
+            figures = score(picture.values(), clean, picture.axes)._asdict()
+            yield Outcome(finite({"input": source, "reference": reference, **figures}))
+        except InputError as error:
+            yield Outcome({"input": source, "error": str(error)})

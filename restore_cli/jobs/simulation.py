@@ -1,0 +1,102 @@
+"""Makes test data from a clean image: `degrade` and `project`, each with its sidecar."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from restore_cli.errors import SettingsError
+from restore_cli.files.bundled import input_path
+from restore_cli.files.images import check_format, default_suffix, write_picture
+from restore_cli.files.picture import Picture
+from restore_cli.files.spec_file import sidecar_path, write_spec
+from restore_cli.jobs.job import output_path
+from restore_cli.jobs.loading import files_read, load
+from restore_cli.jobs.request import STREAM, Request
+from restore_cli.jobs.saving import check_all, save_picture
+from restore_cli.kernels.threads import limited_threads
+from restore_cli.spec.schema import FORMAT_VERSION, DegradationSpec, Spec
+from restore_cli.spec.settings import Layer, to_layer
+
+
+def degrade_file(request: Request) -> dict[str, Any]:
+    spec, damage = request.spec, request.spec.degradation
+    if damage == DegradationSpec(boundary=damage.boundary, seed=damage.seed):
+        raise SettingsError("no damage was named; give a blur such as --sigma 2, --noise or --drop")
+    loaded = load(spec, request.options)
+    like = loaded.like
+    assert isinstance(like, Picture)
+    output = output_path(
+        spec, Path(), "degraded", lambda: default_suffix(like, input_path(spec.input[0]))
+    )
+    mask_file = None
+    if damage.drop or damage.drop_rows or damage.drop_text:
+        if output == Path(STREAM):
+            raise SettingsError("the mask is written beside the output, so give -o FILE")
+        mask_file = output.with_name(output.name + ".mask.png")
+    sidecar = _checked_sidecar(request, output, like, mask_file)
+    from restore_cli.tasks.degradation import degraded
+
+    damaged = degraded(loaded.inputs, spec)
+    layer = _section(spec, "degradation.", skip=("drop", "drop_rows", "drop_text", "invert_mask"))
+    layer["degradation.boundary"] = "periodic" if damage.boundary == "periodic" else "reflect"
+    if not damage.blur.type:
+        del layer["degradation.boundary"]
+    if damage.invert_mask:
+        layer["degradation.invert_mask"] = True
+    if mask_file and damaged.mask is not None:
+        mask = damaged.mask.reshape(-1, *damaged.mask.shape[-2:]).any(axis=0)
+        write_picture(mask_file, np.where(mask, 255, 0).astype(np.uint8))
+        layer["degradation.mask"] = str(mask_file)
+    layer["task"] = (
+        "deblur" if damage.blur.type else "denoise" if damaged.mask is None else "inpaint"
+    )
+    _write_sidecar(sidecar, spec, layer | _section(spec, "image.axes"))
+    save_picture(output, damaged.data, like)
+    return _record(spec, output, sidecar)
+
+
+def project_file(request: Request) -> dict[str, Any]:
+    spec = request.spec
+    inputs = load(spec, request.options).inputs
+    output = output_path(spec, Path(), "sinogram", lambda: ".npy")
+    sidecar = _checked_sidecar(request, output, None)
+    from restore_cli.tasks.tomography import project_image
+
+    with limited_threads(spec.solver.threads):
+        sinogram = project_image(inputs, spec)
+    layer = _section(spec, "geometry.") | _section(spec, "degradation.noise.")
+    center = layer.get("geometry.center", (sinogram.shape[1] - 1) / 2)
+    layer |= {"task": "ct", "geometry.size": len(inputs.data), "geometry.center": center}
+    _write_sidecar(sidecar, spec, layer)
+    save_picture(output, sinogram, Picture.of(sinogram))
+    return _record(spec, output, sidecar)
+
+
+def _checked_sidecar(
+    request: Request, output: Path, like: Picture | None, *more: Path | None
+) -> Path | None:
+    sidecar = None if output == Path(STREAM) else sidecar_path(output)
+    protected = [*files_read(request.spec), *request.sources]
+    check_all([output, sidecar, *more], request.options.overwrite, protected)
+    if sidecar:
+        check_format(output, like)
+    return sidecar
+
+
+def _section(spec: Spec, prefix: str, skip: tuple[str, ...] = ()) -> Layer:
+    return {
+        path: value
+        for path, value in to_layer(spec).items()
+        if path.startswith(prefix) and path.removeprefix(prefix) not in skip
+    }
+
+
+def _write_sidecar(sidecar: Path | None, spec: Spec, layer: Layer) -> None:
+    if sidecar:
+        reference = None if spec.input[0] == STREAM else spec.input[0]
+        write_spec(sidecar, {"version": FORMAT_VERSION, "reference": reference, **layer})
+
+
+def _record(spec: Spec, output: Path, sidecar: Path | None) -> dict[str, Any]:
+    return {"input": spec.input[0], "output": str(output), "sidecar": sidecar and str(sidecar)}

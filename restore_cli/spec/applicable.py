@@ -1,0 +1,76 @@
+"""Which flags, or keywords, each task takes. Commands and Python functions both read this."""
+
+from restore_cli.spec.catalogue import PARAMETERS
+from restore_cli.spec.keywords import KEYWORDS
+from restore_cli.spec.schema import Spec
+from restore_cli.spec.settings import Layer, to_layer
+
+BLUR = ("sigma", "hsize", "defocus", "motion", "psf", "sigma_z", "boundary")
+MASK = ("mask", "invert_mask")
+LAYOUT = ("axes", "voxel", "joint_channels", "slices")
+MODEL = ("strength", "lam", "noise", "model", "tv", "bounds", "second_order")
+IMAGE_MODEL = (*MODEL, "color", "noise_type", "impulses", "background_level")
+DAMAGE = ("salt_pepper", "pepper", "poisson", "drop", "drop_rows", "drop_text", "seed")
+GEOMETRY = ("geometry", "angles", "center", "pitch", "source_distance", "detector_distance")
+SOLVER = ("algo", *PARAMETERS, "start", "stop", "tol", "max_iter", "precision", "threads")
+
+_IMAGE = (*MASK, *IMAGE_MODEL, *LAYOUT, "reference", "simulate", *DAMAGE, *SOLVER)
+
+TASK_KEYWORDS: dict[str, tuple[str, ...]] = {
+    "deblur": (*BLUR, *_IMAGE),
+    "denoise": (*_IMAGE, "exact"),
+    "inpaint": (*_IMAGE, "exact"),
+    "segment": (
+        "foreground",
+        "background",
+        "scribbles",
+        "alpha",
+        "beta",
+        "axes",
+        "reference",
+        *SOLVER,
+    ),
+    "ct": (
+        *GEOMETRY,
+        "size",
+        "flat",
+        "dark",
+        *MODEL,
+        "reference",
+        "simulate",
+        "detectors",
+        "seed",
+        *SOLVER,
+    ),
+    "emd": ("spacing", *SOLVER),
+    "complete": (
+        *MASK,
+        "lam",
+        "header",
+        "labels",
+        "reference",
+        "simulate",
+        "drop",
+        "noise",
+        "seed",
+        *SOLVER,
+    ),
+    "degrade": (*BLUR, "noise", *DAMAGE, *MASK, "axes"),
+    "project": (*GEOMETRY, "detectors", "noise", "seed", "threads"),
+}
+
+
+def settings_in_use(spec: Spec) -> Layer:
+    """The settings that bear on `spec.task`, which is what a saved spec holds."""
+    assert spec.task
+    paths = {KEYWORDS.get(name) for name in TASK_KEYWORDS[spec.task]}
+    paths |= {"version", "task", "input"}
+    if not spec.simulate:
+        paths -= {KEYWORDS[name] for name in ("seed", "drop", "drop_rows", "drop_text")}
+    layer = to_layer(spec) | {"solver.tol": spec.solver.tolerance}
+    has_blur = spec.task == "deblur"
+    return {
+        path: value
+        for path, value in layer.items()
+        if path in paths or (has_blur and path.startswith("degradation.blur."))
+    }

@@ -1,0 +1,60 @@
+"""The flags, which are also the Python keywords, and the setting that each one is."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from restore_cli.errors import SettingsError
+from restore_cli.spec.settings import Layer, checked, setting_types
+from restore_cli.spec.values import suggestion
+
+_RENAMED = {
+    "defocus": "degradation.blur.radius",
+    "psf": "degradation.blur.file",
+    "noise": "degradation.noise.std",
+    "noise_type": "degradation.noise.type",
+    "poisson": "degradation.noise.peak",
+    "model": "model.name",
+    "lam": "model.lambda",
+    "geometry": "geometry.type",
+}
+# Every other setting goes by the last part of its path, except these.
+_SPEC_ONLY = {"version", "description", "compare", "type", "length", "degrees"}
+
+KEYWORDS: dict[str, str] = _RENAMED | {
+    name: path
+    for path in setting_types()
+    if (name := path.rpartition(".")[2]) not in _SPEC_ONLY and path not in _RENAMED.values()
+}
+
+
+def flag_name(keyword: str) -> str:
+    return "--lambda" if keyword == "lam" else "--" + keyword.replace("_", "-")
+
+
+def from_keywords(keywords: Mapping[str, Any], *, as_flags: bool = False) -> Layer:
+    """The layer that flags or Python keywords give. None stands for one that was not given."""
+    layer: Layer = {}
+    for name, value in keywords.items():
+        called = flag_name(name) if as_flags else name
+        if name != "motion" and name not in KEYWORDS:
+            close = suggestion(name, ["motion", *KEYWORDS])
+            cure = f"did you mean '{close}'?" if close else "keywords are the flags' names"
+            raise SettingsError(f"unknown keyword '{name}'; {cure}")
+        if value is None:
+            continue
+        if name == "motion":
+            layer |= _motion(value, called)
+        else:
+            layer[KEYWORDS[name]] = checked(KEYWORDS[name], value, called)
+    return layer
+
+
+def _motion(value: Any, called: str) -> Layer:
+    parts = value.split(",") if isinstance(value, str) else value
+    if not hasattr(parts, "__len__") or len(parts) != 2:
+        raise SettingsError(f"{called} is LENGTH,DEGREES, such as 15,30, not {value!r}")
+    paths = "degradation.blur.length", "degradation.blur.degrees"
+    return {
+        path: checked(path, part, f"the {path.rpartition('.')[2]} of {called}")
+        for path, part in zip(paths, parts, strict=True)
+    }

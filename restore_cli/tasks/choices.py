@@ -1,0 +1,223 @@
+"""Fills in whatever the user left automatic (noise, blur, model, λ), and announces it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from math import hypot, sqrt
+from typing import Any
+
+import numpy as np
+
+from restore_cli.arrays import Array
+from restore_cli.errors import SettingsError
+from restore_cli.estimate.impulses import find_impulses
+from restore_cli.estimate.noise import NoiseEstimate, estimate_noise
+from restore_cli.estimate.weight import choose_weight
+from restore_cli.models.image import ImageModel, Observation, image_model, pixel_sample
+from restore_cli.models.priors import Smoothness
+from restore_cli.notes import note
+from restore_cli.operators.convolution import Convolution
+from restore_cli.spec.schema import Spec
+from restore_cli.spec.settings import updated
+from restore_cli.tasks import precision
+from restore_cli.tasks.blur import as_flags, kernel_for
+from restore_cli.tasks.filling import interpolated
+
+# Filling holes wants curvature to be cheap, so that slopes carry across; removing noise does not.
+_SECOND_ORDER_FOR_HOLES = 0.3
+# Under impulses, other pixels are left alone if their noise is below this share of the contrast.
+_NEGLIGIBLE_NOISE = 0.06
+
+
+class Subject:
+    """One image to restore, with its settings. `choose` completes them."""
+
+    def __init__(
+        self,
+        data: Array,
+        missing: Array | None,
+        spec: Spec,
+        psf: Array | None = None,
+        spacing: tuple[float, float, float] | None = None,
+    ) -> None:
+        self.data, self.missing, self.spec = data, missing, spec
+        self._psf, self._spacing = psf, spacing
+        # What the blur's fit saw of noise that compression has hidden from the finest scale.
+        self._noise_floor = 0.0
+        #: The noise that was given, or else the estimate if one was needed.
+        self.noise_level = spec.degradation.noise.std
+
+    def _set(self, changes: dict[str, Any]) -> None:
+        self.spec = updated(self.spec, changes)
+
+    def choose(self) -> Spec:
+        if self.spec.task == "deblur":
+            self._choose_blur()
+        self._choose_impulses()
+        self._choose_model()
+        self._choose_weight()
+        if self.spec.solver.precision is None:
+            blurred = self.kernel is not None
+            chosen = precision.for_image(self._filled, self.model(), blurred, self.spec.solver)
+            self._set({"solver.precision": chosen})
+        return self.spec
+
+    @cached_property
+    def kernel(self) -> Array | None:
+        if self.spec.task != "deblur":
+            return None
+        return kernel_for(self.spec.degradation.blur, self._psf, self.data.shape)
+
+    def model(self) -> ImageModel:
+        voxel = self.spec.image.voxel or self._spacing or (1, 1, 1)
+        if self.data.shape[1] == 1:
+            return image_model(self.spec.model)
+        return image_model(self.spec.model, (voxel[0] / voxel[2], voxel[1] / voxel[2], 1.0))
+
+    def observation(self, dtype: type[np.floating]) -> Observation:
+        data = np.require(self._filled, dtype, ["C", "W"])
+        if self.spec.model.name.endswith("kl") and not self.spec.model.exact:
+            data = np.maximum(data, 0)
+        blur = None
+        if self.kernel is not None:
+            blur = Convolution(
+                self.kernel, data.shape, self.spec.degradation.boundary == "periodic"
+            )
+        return Observation(data, self.unknown, blur)
+
+    @cached_property
+    def unknown(self) -> Array | None:
+        """The pixels that are missing, or were hit by an impulse."""
+        if not (self.spec.model.impulses and self._impulses.any()):
+            return self.missing
+        return self._impulses if self.missing is None else self._impulses | self.missing
+
+    @cached_property
+    def _impulses(self) -> Array:
+        return find_impulses(self.data, self.missing)
+
+    @cached_property
+    def _filled(self) -> Array:
+        return self.data if self.unknown is None else interpolated(self.data, self.unknown)
+
+    @cached_property
+    def _measured_noise(self) -> NoiseEstimate:
+        return estimate_noise(self.data, self.missing)
+
+    @cached_property
+    def noise(self) -> NoiseEstimate:
+        """What is given about the noise, with the rest measured."""
+        given = self.spec.degradation.noise
+        share = (given.salt_pepper or 0) + (given.pepper or 0)
+        if given.peak:
+            variance = max(float(pixel_sample(self.data).mean()), 0) / given.peak
+            std = sqrt(variance + (given.std or 0) ** 2)
+            offset = -((given.std or 0) ** 2) * given.peak
+            known = NoiseEstimate("poisson", std, std, gain=1 / given.peak, offset=offset)
+        elif given.std is not None:
+            std = hypot(given.std, _quantisation_noise(self.data))
+            known = NoiseEstimate("gaussian", std, std)
+        else:
+            known = self._measured_noise
+            known = replace(known, fine_std=max(known.fine_std, self._noise_floor))
+        kind = "salt-pepper" if share else given.type or known.kind
+        return replace(known, kind=kind, impulse_share=share or known.impulse_share)
+
+    def _choose_blur(self) -> None:
+        if self.spec.degradation.blur.type is not None:
+            return
+        from restore_cli.estimate.blur import estimate_blur
+
+        hit = self._impulses if self.missing is None else self._impulses | self.missing
+        found = estimate_blur(self.data, hit if hit.any() else None)
+        if found.family in ("sharp", "unknown"):
+            self._set({"degradation.blur.type": "none"})
+            verdict = {
+                "sharp": "the image is already sharp",
+                "unknown": "no Gaussian, defocus or motion blur fits the image",
+            }[found.family]
+            note(f"{verdict}, so only noise is removed (--sigma, --defocus, --motion, --psf)")
+            return
+        self._noise_floor = found.noise_floor or 0.0
+        sizes = ("sigma", "radius", "length", "degrees")
+        self._set({f"degradation.blur.{name}": getattr(found, name) for name in sizes})
+        note(f"blur estimated from the image: {as_flags(self.spec.degradation.blur)}")
+
+    def _choose_impulses(self) -> None:
+        settings = self.spec.model
+        if settings.impulses is not None:
+            return
+        wanted = settings.name == "auto" and settings.lam is None and self.spec.task != "inpaint"
+        found = wanted and self.noise.kind == "salt-pepper" and bool(self._impulses.any())
+        self._set({"model.impulses": found})
+        if found:
+            share = self._impulses.mean()
+            note(f"{share:.1%} of the values are salt or pepper, and are filled in (--no-impulses)")
+
+    def _choose_model(self) -> None:
+        settings = self.spec.model
+        if settings.exact is None or settings.lam is not None:
+            self._set({"model.exact": settings.lam is None and self._known_pixels_are_clean()})
+        if self.spec.model.exact and self.kernel is not None:
+            raise SettingsError("--exact cannot be met through a blur; give a large --lambda")
+        if settings.name == "auto":
+            name = self._best_model()
+            self._set({"model.name": name})
+            note(f"model {name} (--model)")
+        if self.spec.model.name.startswith("tgv") and settings.second_order is None:
+            fills = self.spec.model.exact or self.spec.task == "inpaint"
+            weight = _SECOND_ORDER_FOR_HOLES if fills else Smoothness.second_order
+            self._set({"model.second_order": weight})
+        if self.spec.model.name.endswith("kl") and self._filled.min() < 0:
+            note("negative values count as zero photons (--model tv-l2 keeps them)")
+
+    def _known_pixels_are_clean(self) -> bool:
+        given = self.spec.degradation.noise
+        if self.spec.task == "inpaint":
+            return not (given.std or given.peak or given.salt_pepper or given.pepper)
+        if not self.spec.model.impulses or self.kernel is not None:
+            return False
+        return self.noise.std < _NEGLIGIBLE_NOISE * float(pixel_sample(self._filled).std())
+
+    def _best_model(self) -> str:
+        settings = self.spec.model
+        if settings.lam is not None:
+            return "tv-l2"
+        if settings.exact:
+            return "tgv-l2"
+        prior = "tgv" if self.spec.task == "inpaint" else "tv"
+        if self.noise.kind == "salt-pepper" and not settings.impulses:
+            return f"{prior}-l1"
+        return f"{prior}-kl" if self.noise.kind == "poisson" else f"{prior}-l2"
+
+    def _choose_weight(self) -> None:
+        if not self.spec.model.exact:
+            self.spec = with_weight(self.spec, self._estimate_weight)
+
+    def _estimate_weight(self) -> float:
+        noise, given = self.noise, self.spec.degradation.noise
+        if given.std is None:
+            self.noise_level = noise.std if self.kernel is None else noise.fine_std
+        is_given = given.std is not None or given.peak is not None
+        if not is_given:
+            kind = "correlated" if noise.correlated else "photon" if noise.gain else "Gaussian"
+            note(f"{kind} noise of {self.noise_level:.3g} estimated from the image (--noise)")
+        single = precision.is_in_single_range(self._filled)
+        seen = self.observation(np.float32 if single else np.float64)
+        return choose_weight(seen, self.model(), noise, is_given)
+
+
+def with_weight(spec: Spec, estimate: Callable[[], float]) -> Spec:
+    """`spec` with λ given or estimated, and with its strength taken into that λ."""
+    lam, strength = spec.model.lam, spec.model.strength
+    if lam is None or strength != 1:
+        lam = float(f"{(lam or estimate()) / strength:.4g}")
+        note(f"λ = {lam:g} (--lambda, or --strength above 1 to smooth more)")
+    return updated(spec, {"model.lambda": lam, "model.strength": 1.0})
+
+
+def _quantisation_noise(data: Array) -> float:
+    """The rounding error of an image whose values are few and evenly spaced; else zero."""
+    sample = pixel_sample(data)
+    gaps = np.diff(np.unique(sample))
+    return float(gaps.min()) / sqrt(12) if 16 <= len(gaps) < sample.size / 4 else 0.0

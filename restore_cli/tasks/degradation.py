@@ -1,0 +1,88 @@
+"""Damages a clean image in a known, repeatable way."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from restore_cli.arrays import Array
+from restore_cli.errors import InputError
+from restore_cli.operators.convolution import Convolution
+from restore_cli.spec.schema import DegradationSpec, NoiseSpec, Spec
+from restore_cli.tasks.blur import kernel_for
+from restore_cli.tasks.inputs import Inputs
+from restore_cli.tasks.layout import Layout
+
+_OVERLAY = "The quick brown fox jumps over the lazy dog 0123456789 "
+_MOST_PHOTONS = 1e18
+
+
+def degraded(clean: Inputs, spec: Spec) -> Inputs:
+    """Blur, then noise, then holes (set to 0). The clean image becomes the reference."""
+    damage = spec.degradation
+    layout = Layout(clean.data.shape, clean.axes, spec.image)
+    rng = np.random.default_rng(damage.seed)
+    image = with_noise(_blurred(clean, damage, layout), damage.noise, rng)
+    mask = _holes(clean, damage, layout, rng)
+    if mask is not None:
+        image[layout.spread(mask, "the mask")] = 0
+        mask = mask != damage.invert_mask
+    return replace(clean, data=image.astype(clean.data.dtype), mask=mask, reference=clean.data)
+
+
+def _blurred(clean: Inputs, damage: DegradationSpec, layout: Layout) -> Array:
+    parts = layout.split(clean.data).astype(np.float64, order="C")
+    kernel = kernel_for(damage.blur, clean.psf, parts.shape[2:])
+    if kernel is not None:
+        if not np.isfinite(parts).all():
+            raise InputError("a blur would spread the image's NaNs everywhere; inpaint it first")
+        blur = Convolution(kernel, parts.shape[2:], periodic=damage.boundary == "periodic")
+        for part in parts.reshape(-1, *parts.shape[2:]):
+            part[...] = blur.apply(blur.extended(part, "symmetric"))
+    return layout.join(parts)
+
+
+def with_noise(image: Array, noise: NoiseSpec, rng: np.random.Generator) -> Array:
+    if noise.peak:
+        photons = np.clip(np.nan_to_num(image) * noise.peak, 0, _MOST_PHOTONS)
+        image = rng.poisson(photons) / noise.peak
+    if noise.std:
+        image = image + rng.normal(0, noise.std, image.shape)
+    if noise.salt_pepper:
+        draw = rng.random(image.shape)
+        image = np.where(draw < noise.salt_pepper, draw < noise.salt_pepper / 2, image)
+    if noise.pepper:
+        image = np.where(rng.random(image.shape) < noise.pepper, 0, image)
+    return image
+
+
+def _holes(
+    clean: Inputs, damage: DegradationSpec, layout: Layout, rng: np.random.Generator
+) -> Array | None:
+    height, width = layout.sizes["Y"], layout.sizes["X"]
+    masks = []
+    if clean.mask is not None:
+        layout.spread(clean.mask, "the mask")
+        masks.append(clean.mask != damage.invert_mask)
+    if damage.drop:
+        masks.append(rng.random((height, width)) < damage.drop)
+    if damage.drop_rows:
+        # Evenly spaced, as in wang2023: a row is kept whenever the count of kept rows steps up.
+        kept = np.diff(np.ceil(np.arange(height + 1) * (1 - damage.drop_rows) - 1e-9)) > 0
+        masks.append(np.repeat(~kept[:, None], width, axis=1))
+    if damage.drop_text:
+        masks.append(_lettering(height, width, damage.drop_text))
+    return np.logical_or.reduce(np.broadcast_arrays(*masks)) if masks else None
+
+
+def _lettering(height: int, width: int, share: float) -> Array:
+    """Lines of text, made as bold as it takes to cover `share` of the image."""
+    from PIL import Image, ImageDraw, ImageFilter, ImageFont
+
+    size = max(12, min(height, width) // 16)
+    page = Image.new("L", (width, height))
+    pen, font = ImageDraw.Draw(page), ImageFont.load_default(size)
+    text = _OVERLAY * (2 + 4 * width // (size * len(_OVERLAY)))
+    for line, top in enumerate(range(0, height, size + size // 4)):
+        pen.text((0, top), text[7 * line % len(_OVERLAY) :], fill=255, font=font)
+    ink = np.asarray(page.filter(ImageFilter.GaussianBlur(size / 32)))
+    return ink > np.quantile(ink, 1 - share)

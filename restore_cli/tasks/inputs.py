@@ -1,0 +1,51 @@
+"""The arrays of one job, converted once, at the edge."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from restore_cli.arrays import Array, Shape
+from restore_cli.errors import InputError
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`data` and every other image here are floats, on the scale that is solved."""
+
+    data: Array
+    #: Letters from TCZYXS; guessed from the shape if None.
+    axes: str | None = None
+    spacing: tuple[float, float, float] | None = None
+    psf: Array | None = None
+    #: True where a pixel is missing, before `invert_mask` is applied.
+    mask: Array | None = None
+    #: True where a pixel is fully transparent, so that its colour means nothing.
+    hidden: Array | None = None
+    reference: Array | None = None
+    scribbles: Array | None = None
+    #: The second distribution of an earth mover's distance.
+    other: Array | None = None
+    angles: Array | None = None
+    flat: Array | None = None
+    dark: Array | None = None
+
+
+def as_values(array: ArrayLike, name: str = "the image") -> Array:
+    """Unsigned integers divided by their type's maximum; other numbers as they are."""
+    given = np.asarray(array)
+    if given.dtype.kind not in "buif":
+        raise InputError(f"{name} must hold real numbers, not {given.dtype}; convert it first")
+    if given.size == 0:
+        raise InputError(f"{name} is empty, with shape {given.shape}; give one with pixels")
+    values: Array = given.astype(np.float32 if np.can_cast(given.dtype, np.float32) else np.float64)
+    if given.dtype.kind == "u":
+        values /= np.iinfo(given.dtype).max
+    return values
+
+
+def as_mask(values: Array, image_shape: Shape) -> Array:
+    """Non-zero as true. A colour mask for a grey image counts in any of its channels."""
+    mask = values != 0
+    in_colour = mask.shape[:-1] == image_shape and mask.shape[-1] == 3
+    return mask.any(axis=-1) if in_colour else mask

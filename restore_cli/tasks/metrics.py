@@ -1,0 +1,71 @@
+"""How close an image is to a reference."""
+
+from math import inf, log10, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from restore_cli.arrays import Array
+from restore_cli.errors import InputError
+from restore_cli.spec.schema import ImageSpec
+from restore_cli.tasks.layout import Layout
+
+_WINDOW = 7
+
+
+class Scores(NamedTuple):
+    """RE = ‖x − x̂‖/‖x̂‖, SNR = −20 log₁₀ RE, and PSNR and SSIM for a peak of 1."""
+
+    re: float
+    snr: float
+    psnr: float
+    ssim: float | None
+
+
+def check_reference(reference: Array, shape: tuple[int, ...]) -> None:
+    if reference.shape != shape:
+        raise InputError(
+            f"the reference has shape {reference.shape} and the image {shape}; make them match"
+        )
+
+
+def errors(image: Array, reference: Array) -> tuple[float, float, float]:
+    """RE, SNR and PSNR."""
+    error = float(np.square(image - reference, dtype=np.float64).sum())
+    energy = float(np.square(reference, dtype=np.float64).sum())
+    if error == 0:
+        return 0.0, inf, inf
+    relative = sqrt(error / energy) if energy else inf
+    return relative, -20 * log10(relative), -10 * log10(error / image.size)
+
+
+def score(image: Array, reference: Array, axes: str | None = None) -> Scores:
+    check_reference(reference, image.shape)
+    layout = Layout(image.shape, axes, ImageSpec())
+    planes = [
+        layout.split(each).reshape(-1, layout.sizes["Y"], layout.sizes["X"])
+        for each in (image, reference)
+    ]
+    ssim = None
+    if min(planes[0].shape[1:]) >= _WINDOW:
+        ssim = float(np.mean([_similarity(a, b) for a, b in zip(*planes, strict=True)]))
+    return Scores(*errors(image, reference), ssim)
+
+
+def _similarity(first: Array, second: Array) -> float:
+    """Wang and Bovik's SSIM over uniform 7×7 windows, as scikit-image computes it by default."""
+    a, b = first.astype(np.float64), second.astype(np.float64)
+    mean_a, mean_b = _window_means(a), _window_means(b)
+    unbiased = _WINDOW**2 / (_WINDOW**2 - 1)
+    product, squares = mean_a * mean_b, mean_a**2 + mean_b**2
+    covariance = unbiased * (_window_means(a * b) - product)
+    variances = unbiased * (_window_means(a * a + b * b) - squares)
+    luminance = (2 * product + 0.01**2) / (squares + 0.01**2)
+    return float(np.mean(luminance * (2 * covariance + 0.03**2) / (variances + 0.03**2)))
+
+
+def _window_means(plane: Array) -> Array:
+    for _ in range(2):
+        count = len(plane) - _WINDOW + 1
+        plane = np.asarray(sum(plane[offset : offset + count] for offset in range(_WINDOW))).T
+    return plane / _WINDOW**2

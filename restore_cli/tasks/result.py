@@ -1,0 +1,56 @@
+"""What every task returns."""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from restore_cli.arrays import Array
+from restore_cli.notes import Note
+from restore_cli.solvers.driver import Record, Solution
+from restore_cli.solvers.stopping import CONVERGED, EXPLANATIONS, StopReason
+from restore_cli.spec.schema import Spec
+
+
+@dataclass(frozen=True)
+class Result:
+    """A restored image, the settings that made it, and how close to the optimum it is."""
+
+    #: Floats on the scale that was solved, unclipped. For `segment` 0 and 255; for `emd` the flux.
+    image: Array = field(repr=False)
+    #: The settings with every automatic choice filled in.
+    spec: Spec = field(repr=False)
+    model: str
+    algo: str
+    stop_reason: StopReason
+    iterations: int
+    seconds: float
+    objective: float
+    #: A proved bound on the objective's relative error, or None where there is none.
+    gap: float | None
+    history: list[Record] = field(repr=False)
+    lam: float | None = None
+    noise: float | None = None
+    psf: Array | None = field(default=None, repr=False)
+    re: float | None = None
+    snr: float | None = None
+    psnr: float | None = None
+    ssim: float | None = None
+    #: The earth mover's distance, and proved bounds on it.
+    distance: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    #: What was assumed, and any warnings.
+    notes: list[Note] = field(default_factory=list, repr=False)
+
+    @classmethod
+    def of(cls, solution: Solution, image: Array, spec: Spec, model: str, **more: Any) -> Self:
+        shared = "algo", "stop_reason", "iterations", "seconds", "objective", "gap", "history"
+        return cls(image, spec, model, **{name: getattr(solution, name) for name in shared} | more)
+
+    @property
+    def converged(self) -> bool:
+        return self.stop_reason in CONVERGED
+
+    @property
+    def message(self) -> str:
+        """Why the run stopped and, if it did not converge, what to try."""
+        return EXPLANATIONS[self.stop_reason]
