@@ -5,7 +5,7 @@ neighbour p + offsets[d]. Directions come in pairs, so d ^ 1 is the way back. On
 from the givers and one from the takers; where they touch, flow is pushed and the trees are mended.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -101,7 +101,7 @@ def _adopt(room: Array, offsets: Array, forest: Forest, orphans: int, tail: int,
     """Give each orphan the parent nearest a root, or set it and then its children free."""
     while orphans > 0:
         orphans -= 1
-        p = int(forest.orphans[orphans])
+        p: Any = np.int64(forest.orphans[orphans])
         side, nearest = forest.side[p], _FAR
         best = _ORPHAN
         for d in range(offsets.size):
@@ -153,7 +153,7 @@ def saturate(excess: Array, room: Array, offsets: Array, forest: Forest) -> None
     size = excess.size
     head, tail, now = 0, _plant(excess, room, offsets, forest), 0
     while head < tail:
-        p = int(forest.active[head % size])
+        p: Any = np.int64(forest.active[head % size])
         head += 1
         forest.waiting[p] = False
         d = 0

@@ -36,7 +36,7 @@ class Layout:
         names = self.axes + absent
         full = array.reshape(array.shape + (1,) * len(absent))
         ordered = full.transpose([names.index(axis) for axis in self._order])
-        sizes = dict(zip(self._order, ordered.shape, strict=True))
+        sizes: dict[str, int] = dict(zip(self._order, ordered.shape, strict=True))
         return ordered.reshape(
             [int(np.prod([sizes[axis] for axis in role])) for role in self._roles]
         )
