@@ -62,7 +62,9 @@ def compare(
     if all_algos or not (runs or is_sweep):
         runs = tuple({"algo": name} for name in CATALOGUE)
     target = None if accuracy is None else checked("model.strength", accuracy, "--accuracy")
-    return compare_request(request, Screen(flags), runs, models, weights, target)
+    return compare_request(
+        request, Screen(flags), runs, models=models, weights=weights, accuracy=target
+    )
 
 
 def _listed(name: str, values: tuple[str, ...]) -> tuple[Any, ...]:

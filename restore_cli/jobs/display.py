@@ -1,0 +1,169 @@
+"""What each task shows as its before, its after and its residual."""
+
+from functools import cached_property
+
+import numpy as np
+
+from restore_cli import notes
+from restore_cli.arrays import Array
+from restore_cli.axes import AXIS_ORDER, guess_axes
+from restore_cli.operators.convolution import Convolution
+from restore_cli.operators.projector import Projector
+from restore_cli.report.pixels import Raster, Window, overlay
+from restore_cli.report.viewer import Layer
+from restore_cli.tasks.inputs import Inputs
+from restore_cli.tasks.layout import Layout
+from restore_cli.tasks.result import Result
+
+_AXIS_NAMES = {"T": "time point", "C": "channel", "Z": "slice"}
+_BEFORE = {"ct": "filtered back-projection", "emd": "first image"}
+
+
+class Display:
+    """The middle plane of an input and of its results, all through one window of values.
+
+    `typical` is the result that sets that window, together with the input.
+    """
+
+    def __init__(self, inputs: Inputs, typical: Result) -> None:
+        self.inputs, self.typical, self.task = inputs, typical, typical.spec.task
+        self.axes = inputs.axes or guess_axes(inputs.data.shape)
+        self._before = self._input_plane()
+        after = [] if self.task in ("segment", "emd") else [self._plane(typical.image)]
+        self.window = Window.fitting(self._before, *after)
+
+    @cached_property
+    def before(self) -> Layer:
+        return Layer(_BEFORE.get(self.task or "", "input"), self.window.show(self._before))
+
+    def after(self, result: Result) -> Raster:
+        if self.task == "segment":
+            return self._outlined(result.image)
+        if self.task == "emd":
+            busiest = float(np.hypot(*self.typical.image).max())
+            return Window(0, busiest or 1).show(np.hypot(*result.image)[..., None])
+        return self.window.show(self._plane(result.image))
+
+    def companions(self) -> list[Layer]:
+        """The other images that were given."""
+        reference, other = self.inputs.reference, self.inputs.other
+        if other is not None:
+            second = density(other)[..., None]
+            return [Layer("second image", Window.fitting(second).show(second))]
+        if reference is None:
+            return []
+        if self.task == "segment":
+            return [Layer("reference", self._outlined(reference))]
+        return [Layer("reference", self.window.show(self._plane(reference)))]
+
+    @property
+    def place(self) -> str:
+        """Which plane is shown, such as "slice 5 of 9"; empty if there is only one."""
+        sizes = zip(self.axes, self.inputs.data.shape, strict=True)
+        return ", ".join(
+            f"{_AXIS_NAMES[axis]} {size // 2 + 1} of {size}"
+            for axis, size in sizes
+            if axis in _AXIS_NAMES and size > 1
+        )
+
+    def remarks(self) -> list[str]:
+        """What a reader must know to read the pictures rightly."""
+        black, white = self.window
+        remarks = {
+            f"Shown: {self.place}.": self.place,
+            f"Black is {black:.4g} and white is {white:.4g}.": self.window != Window(),
+            "CMYK is shown as RGB, with no colour profile.": self._before.shape[-1] == 4,
+            "Missing values are magenta.": not np.isfinite(self._before).all(),
+            "The foreground is tinted and outlined.": self.task == "segment",
+            "The flux is brighter where more mass passes.": self.task == "emd",
+        }
+        return [text for text, applies in remarks.items() if applies]
+
+    def residual(self, result: Result) -> tuple[Raster, str] | None:
+        """What the result leaves unexplained, with a caption. For CT it is a sinogram."""
+        # Channels that each had their own blur estimated leave no single kernel.
+        blurs_differ = result.psf is not None and result.spec.degradation.blur.type is None
+        if self.task in ("segment", "emd") or blurs_differ:
+            return None
+        with np.errstate(all="ignore"):
+            residual, meaning = self._residual(result)
+        residual[~np.isfinite(residual)] = 0
+        if not residual.any():
+            return None
+        if residual.shape[-1] == 4:
+            residual = -residual[..., :3] - residual[..., 3:]
+        window = Window.around_zero(residual)
+        scale = f"Mid-grey is 0, and white is {window.white:g}."
+        return window.show(residual), f"The residual: {meaning}. {scale}"
+
+    def _residual(self, result: Result) -> tuple[Array, str]:
+        if self.task == "ct":
+            sinogram, projector = self._scan
+            residual = sinogram - projector.apply(result.image)
+            return residual[0, 0, ..., None], "the sinogram minus the result's projection"
+        if result.psf is None:
+            residual = self._before - self._plane(result.image)
+            meaning = "the input minus the result"
+        else:
+            residual, meaning = self._blur_residual(result), "the input minus the re-blurred result"
+            if result.spec.degradation.boundary != "periodic":
+                meaning += ", left blank where the blur reaches outside the frame"
+        if self.inputs.mask is not None:
+            layout = Layout(self.inputs.data.shape, self.axes, result.spec.image)
+            missing = self.inputs.mask != result.spec.degradation.invert_mask
+            residual[self._plane(layout.spread(missing, "the mask"))] = 0
+        return residual, meaning
+
+    def _blur_residual(self, result: Result) -> Array:
+        assert result.psf is not None
+        periodic = result.spec.degradation.boundary == "periodic"
+        volume = _middle(result.image, self.axes, whole_depth=result.psf.ndim == 3)
+        volume = np.ascontiguousarray(np.moveaxis(volume, -1, 0))
+        blur = Convolution(result.psf, volume.shape, periodic)
+        blurred = blur.apply(blur.extended(volume, "edge"))[:, volume.shape[1] // 2]
+        residual = self._before - np.moveaxis(blurred, 0, -1)
+        if not periodic:
+            rows, columns = (size // 2 for size in result.psf.shape[-2:])
+            height, width = residual.shape[:2]
+            residual[:rows] = residual[max(height - rows, 0) :] = 0
+            residual[:, :columns] = residual[:, max(width - columns, 0) :] = 0
+        return residual
+
+    def _plane(self, array: Array) -> Array:
+        return _middle(array, self.axes)[0]
+
+    def _outlined(self, mask: Array) -> Raster:
+        grid = "".join(axis for axis in self.axes if axis in "ZYX")
+        return overlay(self.before.raster, _middle(mask, grid)[0, ..., 0] > 0.5)
+
+    def _input_plane(self) -> Array:
+        if self.task == "ct":
+            sinogram, projector = self._scan
+            return projector.filtered_back_projection(sinogram)[0, 0, ..., None]
+        if self.task == "emd":
+            return density(self.inputs.data)[..., None]
+        return self._plane(self.inputs.data)
+
+    @cached_property
+    def _scan(self) -> tuple[Array, Projector]:
+        from restore_cli.tasks.tomography import _angles, _attenuation, _located
+
+        # The run has said all that there is to say about these inputs.
+        with notes.collected(alone=True):
+            angles = _angles(self.inputs, self.typical.spec.geometry)
+            sinogram, _ = _attenuation(self.inputs, len(angles))
+            geometry = _located(sinogram, angles, self.typical.spec.geometry, None)
+        return np.require(sinogram, self.typical.image.dtype, "C"), Projector(geometry)
+
+
+def density(image: Array) -> Array:
+    return image.mean(axis=-1) if image.ndim == 3 else image
+
+
+def _middle(array: Array, axes: str, whole_depth: bool = False) -> Array:
+    """A (depth, height, width, samples) view of the middle time point, channel and slice."""
+    absent = "".join(axis for axis in AXIS_ORDER if axis not in axes)
+    full = array.reshape(array.shape + (1,) * len(absent))
+    full = full.transpose([(axes + absent).index(axis) for axis in AXIS_ORDER])
+    time, channel, depth = (size // 2 for size in full.shape[:3])
+    return full[time, channel, slice(None) if whole_depth else slice(depth, depth + 1)]
