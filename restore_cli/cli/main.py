@@ -1,26 +1,35 @@
 """The `restore` command. A subcommand's module is imported only when it is used."""
 
 import os
+import signal
 import sys
+from contextlib import suppress
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import click
 
 from restore_cli import __version__
-from restore_cli.cli.screen import FAILED, INTERRUPTED, USAGE, complain
+from restore_cli.cli.screen import FAILED, INTERRUPTED, PIPE_CLOSED, SIGNALLED, USAGE, complain
 from restore_cli.errors import RestoreError, SettingsError
+from restore_cli.jobs import interrupts
 from restore_cli.spec.values import suggestion
 
 COMMANDS = (
     *("deblur", "denoise", "inpaint", "segment", "ct", "emd", "complete"),
-    *("compare", "run", "degrade", "project", "metrics", "presets", "algos"),
+    *("compare", "run", "degrade", "project", "metrics", "presets", "algos", "completion"),
 )
 
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:  # The reader has all that it wants, as `head` soon does.
+            return PIPE_CLOSED
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in COMMANDS:
@@ -67,9 +76,13 @@ def status_of(arguments: list[str]) -> int:
     except OSError as error:
         complain(f"{error.filename or 'a stream'}: {error.strerror or error}")
         return FAILED
-    except (click.Abort, KeyboardInterrupt):
-        complain("interrupted; no partial file was written")
-        return INTERRUPTED
+    except BaseException as error:
+        number = interrupts.received()
+        if not (number or isinstance(error, click.Abort | KeyboardInterrupt)):
+            raise
+        with suppress(OSError):  # The terminal may be what has gone.
+            complain("interrupted; no partial file was written")
+        return SIGNALLED + number if number else INTERRUPTED
 
 
 def main() -> NoReturn:
@@ -78,4 +91,9 @@ def main() -> NoReturn:
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     # Threads are ours to hand out; an idle BLAS pool would only spin beside them.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
-    sys.exit(status_of(sys.argv[1:]))
+    interrupts.unwind_on(signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM))
+    status = status_of(sys.argv[1:])
+    if status > SIGNALLED:
+        # Python would wait for threads that are still solving, and flush a closed pipe aloud.
+        os._exit(status)
+    sys.exit(status)

@@ -9,7 +9,9 @@ from typing import Any
 from restore_cli import notes
 from restore_cli.files.text import printable
 
-DONE, FAILED, USAGE, NOT_CONVERGED, INTERRUPTED = 0, 1, 2, 3, 130
+DONE, FAILED, USAGE, NOT_CONVERGED = 0, 1, 2, 3
+# As a shell reports an end by a signal: 128 plus its number.
+SIGNALLED, INTERRUPTED, PIPE_CLOSED = 128, 130, 141
 
 
 def complain(message: str) -> None:

@@ -9,9 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from restore_cli import notes
 from restore_cli.arrays import Array, Shape
+from restore_cli.files.companions import read_mask
 from restore_cli.files.decoding import decoding, open_stream
-from restore_cli.files.images import load_whole, open_image, output_format, write_stored
+from restore_cli.files.images import (
+    load_whole,
+    open_image,
+    output_format,
+    read_header,
+    write_stored,
+)
 from restore_cli.files.lazy import Index, LazyArray, Pixels, Region, bounded, extent
 from restore_cli.files.limits import MAX_PIXELS, check_count
 from restore_cli.files.picture import Picture
@@ -42,6 +50,25 @@ def open_picture(path: Path, *, max_pixels: int = MAX_PIXELS) -> Iterator[Pictur
             picture = opened.load()
         alpha = None if picture.alpha is None else guarded(picture.alpha)
         yield replace(picture, pixels=guarded(picture.pixels), alpha=alpha)
+
+
+@contextmanager
+def open_mask(path: Path, *, max_pixels: int = MAX_PIXELS) -> Iterator[Pixels]:
+    """Like `read_mask`, but a plain TIFF or .npy stays in its file until it is sliced."""
+    with notes.collected(alone=True):
+        header = read_header(path) if path.is_file() else None
+    # What loss, inks or transparency mean in a mask depends on all of its pixels.
+    if not header or header.lossy or header.cmyk or header.has_alpha:
+        yield read_mask(path, max_pixels=max_pixels)
+        return
+    with open_picture(path, max_pixels=max_pixels) as picture:
+        in_colour = "S" in picture.axes
+
+        def read(region: Region) -> Array:
+            marked = picture.pixels[region] != 0
+            return marked.any(axis=-1) if in_colour else marked
+
+        yield LazyArray(picture.shape[:-1] if in_colour else picture.shape, np.dtype(bool), read)
 
 
 @dataclass(frozen=True)

@@ -1,66 +1,129 @@
 """A file's journey: read it, check the destinations, restore it, write it."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from restore_cli import notes
-from restore_cli.errors import DivergedError, InputError, OutputError
-from restore_cli.files.picture import Picture
-from restore_cli.jobs import illustrations, saving
-from restore_cli.jobs.job import Job, Outcome
-from restore_cli.jobs.loading import Loaded, load
+from restore_cli.errors import DivergedError, InputError, OutputError, RestoreError
+from restore_cli.files.picture import Header, Picture
+from restore_cli.jobs import illustrations, interrupts, memory, saving
+from restore_cli.jobs.job import Job, Outcome, Progress, Step, failure, repeat
+from restore_cli.jobs.loading import holds_table, load, preview
 from restore_cli.jobs.records import result_record
 from restore_cli.tasks import metrics
-from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.table import observed, perform
 
 if TYPE_CHECKING:
     from restore_cli.solvers.driver import Record
     from restore_cli.tasks.result import Result
 
-Progress = Callable[["Record"], None]
 # Measuring every iteration can double a run's wall time. Above this many values, the log that
 # nobody asked for holds only the iterations that the stopping rule measured anyway.
 _FULL_LOG_VALUES = 2**20
+# Formats that are decoded whole take up to this many copies of their pixels.
+_READ_IN_PIECES, _DECODING_COPIES = ("TIFF", "NPY"), 3
 
 
 def attempt(job: Job, progress: Progress | None = None) -> Outcome:
-    """Run a job. A bad input is an outcome like any other, so that a batch goes on."""
+    """Run a job. A bad input is an outcome like any other."""
     with notes.collected() as heard:
+        repeat(job.notes)
         try:
             outcome = _execute(job, progress)
         except (InputError, OutputError, DivergedError) as error:
             outcome = failure(job.source, str(error))
         except MemoryError:
-            outcome = failure(job.source, "out of memory; give --max-memory, or a smaller input")
+            outcome = failure(job.source, "out of memory; lower --max-memory, or crop the input")
     return replace(outcome, notes=heard)
 
 
-def failure(source: str, message: str) -> Outcome:
-    return Outcome({"input": source, "error": message})
+def attempt_among_many(job: Job) -> Outcome:
+    """Run a job of a batch, in silence. Whatever goes wrong with it, the others go on."""
+    try:
+        with notes.collected(alone=True):
+            return attempt(job)
+    except RestoreError as error:
+        return failure(job.source, str(error))
+    except Exception as error:
+        if interrupts.received():
+            raise
+        return failure(
+            job.source,
+            f"unexpected {type(error).__name__}: {error}; run this file alone for a traceback",
+        )
+
+
+def wants_tiles(job: Job, header: Header) -> bool:
+    if job.spec.task not in memory.TILED_TASKS:
+        return False
+    needed = memory.needed_for(header, job.spec)
+    return bool(job.options.tile) or not memory.fits(needed, job.options)
 
 
 def _execute(job: Job, progress: Progress | None) -> Outcome:
-    loaded = load(job.spec, job.options)
+    spec, options = job.spec, job.options
+    if holds_table(job.source, spec):
+        return _execute_whole(job, None, progress)
+    header, picture = preview(job.source, options)
+    if not wants_tiles(job, header):
+        cure = "give a smaller --size" if spec.task == "ct" else "crop or shrink the input"
+        memory.require(memory.needed_for(header, spec), options, cure)
+    elif cure := _obstacle_to_tiles(job):
+        if options.tile:
+            raise InputError(f"{cure}, or leave out --tile")
+        memory.require(memory.needed_for(header, spec), options, cure)
+    else:
+        if header.format not in _READ_IN_PIECES:
+            cure = "convert it to TIFF, which is read in pieces"
+            memory.require(_DECODING_COPIES * header.nbytes, options, cure)
+        from restore_cli.jobs.tiled import execute_in_tiles
+
+        if outcome := execute_in_tiles(job, picture, progress):
+            return outcome
+    return _execute_whole(job, picture, progress)
+
+
+def _obstacle_to_tiles(job: Job) -> str:
+    if job.spec.simulate:
+        return "tiles cannot --simulate, so run `restore degrade` first"
+    if job.spec.task == "deblur" and job.spec.degradation.boundary == "periodic":
+        return "a periodic blur cannot be cut into tiles, so give --boundary unknown"
+    return ""
+
+
+def _execute_whole(job: Job, picture: Picture | None, progress: Progress | None) -> Outcome:
+    spec, options = job.spec, job.options
+    loaded = load(spec, options, picture)
+    if holds_table(job.source, spec):
+        memory.require(memory.needed_for_table(loaded.inputs.data.size), options)
     saving.check_destinations(job, loaded.like)
     # Imported only now, so that a mistake is reported without waiting for Numba to load.
     from restore_cli.solvers.driver import Monitor
 
-    inputs, options = observed(loaded.inputs, job.spec), job.options
+    inputs = observed(loaded.inputs, spec)
     asked = any((options.log, options.plot, options.report))
     full_log = asked or (job.log is not None and inputs.data.size <= _FULL_LOG_VALUES)
-    result = perform(inputs, job.spec, Monitor(full_log, callback=progress))
+    callback = (lambda row: progress(_step(row))) if progress else None
+    result = perform(inputs, spec, Monitor(full_log, callback=callback))
     check_convergence(result)
-    result = _scored_as_written(result, job, inputs, loaded)
+    if inputs.reference is not None and saving.saturates(job, loaded.like):
+        # The scores should be those of what the file holds.
+        scores = metrics.score(np.clip(result.image, 0, 1), inputs.reference, inputs.axes)
+        result = replace(result, **scores._asdict())
     record = result_record(job.source, job.output, result)
     saving.save_companions(job, result)
     illustrations.for_result(job, inputs, result, record)
+    thumbnail = illustrations.thumbnail(inputs, result) if job.wants_thumbnail else None
     if job.output:
         saving.save_result(job.output, result, loaded.like, inputs)
-    return Outcome(record)
+    return Outcome(record, thumbnail=thumbnail)
+
+
+def _step(row: "Record") -> Step:
+    gap = "" if row.gap is None else f", gap {row.gap:.1e}"
+    return Step(row.iteration, f"objective {row.objective:.7g}{gap}")
 
 
 def check_convergence(result: "Result") -> None:
@@ -70,13 +133,3 @@ def check_convergence(result: "Result") -> None:
         )
     if not result.converged:
         notes.warn(f"after {result.iterations} iterations: {result.message}")
-
-
-def _scored_as_written(result: "Result", job: Job, inputs: Inputs, loaded: Loaded) -> "Result":
-    """An integer file saturates, and its scores should be those of what it holds."""
-    like = loaded.like
-    integers = isinstance(like, Picture) and like.dtype.kind == "u" and saving.keeps_type(job.spec)
-    if inputs.reference is None or not integers or (job.output and job.output.suffix == ".npy"):
-        return result
-    scores = metrics.score(np.clip(result.image, 0, 1), inputs.reference, inputs.axes)
-    return replace(result, **scores._asdict())

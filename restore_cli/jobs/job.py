@@ -1,16 +1,16 @@
 """One input's job, planned before any work: its settings and the file that it will write."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from restore_cli.files.bundled import SAMPLE_PREFIX, input_path
-from restore_cli.files.images import default_suffix, read_header
-from restore_cli.jobs.loading import files_read, holds_table
+from restore_cli.files.images import default_suffix
+from restore_cli.jobs.loading import files_read, header_of, holds_table
 from restore_cli.jobs.request import STREAM, Options, Request
-from restore_cli.notes import Note, note
+from restore_cli.notes import Note, note, warn
 from restore_cli.spec.schema import Spec
 
 
@@ -24,10 +24,18 @@ class Job:
     output: Path | None
     #: Every file that the job reads, and so must never write.
     protected: tuple[Path, ...] = ()
+    #: What planning had to say, kept until the job runs.
+    notes: tuple[Note, ...] = ()
+    wants_thumbnail: bool = False
 
     @property
     def source(self) -> str:
         return self.spec.input[0]
+
+    @property
+    def companions(self) -> list[Path]:
+        """The masks, PSFs and references that the job reads."""
+        return files_read(self.spec)[len(self.spec.input) :]
 
     @property
     def streams(self) -> bool:
@@ -51,6 +59,28 @@ class Outcome:
     notes: list[Note] = field(default_factory=list)
     #: A small picture for the contact sheet of a batch's report.
     thumbnail: bytes | None = None
+
+
+class Step(NamedTuple):
+    """How far a job has come, in iterations or in tiles."""
+
+    done: int
+    label: str = ""
+    total: int | None = None
+    unit: str = "it"
+
+
+Progress = Callable[[Step], None]
+
+
+def failure(source: str, message: str) -> Outcome:
+    return Outcome({"input": source, "error": message})
+
+
+def repeat(heard: Iterable[Note]) -> None:
+    """Say again, to whoever listens now, what was said earlier or in another process."""
+    for each in heard:
+        (warn if each.level == "warning" else note)(each.text)
 
 
 def plan(request: Request, source: str, subfolder: Path = Path()) -> Job:
@@ -88,7 +118,10 @@ def _suffix(source: str, spec: Spec) -> str:
         return path.suffix or ".csv"
     if spec.task == "emd":
         return ".npy"
-    header = read_header(path)
+    header = header_of(source)
+    if header is None:
+        # Looking into a pipe would use it up.
+        return ".png" if spec.task != "ct" else ".tif"
     if spec.task == "segment":
         return ".tif" if "Z" in (spec.image.axes or header.axes).upper() else ".png"
     if spec.task == "ct":

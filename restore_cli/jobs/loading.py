@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from restore_cli import notes
 from restore_cli.arrays import Array
 from restore_cli.errors import InputError, SettingsError
 from restore_cli.files.bundled import input_path
 from restore_cli.files.companions import read_mask, read_psf
-from restore_cli.files.images import IMAGE_SUFFIXES, read_picture
-from restore_cli.files.picture import Picture
+from restore_cli.files.images import IMAGE_SUFFIXES, read_header, read_picture
+from restore_cli.files.limits import check_count
+from restore_cli.files.picture import Header, Picture
 from restore_cli.files.spec_file import PATH_SETTINGS
 from restore_cli.files.tables import Table, read_numbers, read_table
 from restore_cli.jobs.request import STREAM, Options
@@ -43,19 +45,38 @@ def holds_table(source: str, spec: Spec) -> bool:
     return spec.task == "complete" and not is_picture
 
 
-def load(spec: Spec, options: Options) -> Loaded:
+def header_of(source: str) -> Header | None:
+    """The header of an image file; None for a pipe, which can be read only once."""
+    path = input_path(source)
+    if source == STREAM or path.is_fifo() or path.is_char_device():
+        return None
+    with notes.collected(alone=True):  # Reading the pixels will say it all again.
+        return read_header(path)
+
+
+def load(spec: Spec, options: Options, picture: Picture | None = None) -> Loaded:
+    """`picture` is the input, if it has been read already."""
     source = spec.input[0]
     like: Picture | Table
     if holds_table(source, spec):
         like = _table(source, spec, options)
         inputs = Inputs(like.values)
     else:
-        like = open_input(source, options)
+        like = picture or open_input(source, options)
         like = like.with_axes(spec.image.axes) if spec.image.axes else like
         # Counts are compared with the flat field's, whatever type each was stored in.
         values = like.pixels[...].astype(like.float_type) if spec.geometry.flat else like.values()
         inputs = Inputs(values, like.axes, like.spacing, hidden=like.hidden)
     return Loaded(replace(inputs, **companions(spec, options)), like)
+
+
+def preview(source: str, options: Options) -> tuple[Header, Picture | None]:
+    """An input's header, within `--max-pixels`; and its pixels, if they had to be read for it."""
+    if header := header_of(source):
+        check_count(header.pixel_count, options.max_pixels, str(input_path(source)), "pixels")
+        return header, None
+    picture = open_input(source, options)
+    return picture.header, picture
 
 
 def open_input(source: str, options: Options) -> Picture:

@@ -1,6 +1,7 @@
 """What a command asks for: layers of settings, and which files to write."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 from restore_cli.errors import SettingsError
@@ -47,7 +48,7 @@ class Request:
     #: The spec files that the layers came from, which must not be overwritten.
     sources: tuple[Path, ...] = ()
 
-    @property
+    @cached_property
     def spec(self) -> Spec:
         return build(*self.layers)
 

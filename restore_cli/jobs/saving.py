@@ -1,8 +1,11 @@
 """Writes what a job made. Every destination is checked before the solve."""
 
+import shutil
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +15,7 @@ from restore_cli.errors import OutputError
 from restore_cli.files.images import check_format, default_suffix, encode_picture, write_picture
 from restore_cli.files.log import LOG_COLUMNS, write_csv
 from restore_cli.files.picture import Picture
+from restore_cli.files.pieces import PictureWriter, picture_writer
 from restore_cli.files.safe_write import check_destination
 from restore_cli.files.spec_file import write_spec
 from restore_cli.files.tables import Table, check_table_format, write_table
@@ -51,7 +55,7 @@ def extra_files(options: Options) -> list[Path | None]:
     ]
 
 
-def check_destinations(job: Job, like: Picture | Table) -> None:
+def check_named_files(job: Job) -> None:
     options = job.options
     # When a batch resumes, whatever lies beside a missing output is left from the broken run.
     check_all(
@@ -59,6 +63,11 @@ def check_destinations(job: Job, like: Picture | Table) -> None:
         options.overwrite or options.skip_existing,
         job.protected,
     )
+
+
+def check_destinations(job: Job, like: Picture | Table) -> None:
+    options = job.options
+    check_named_files(job)
     if not options.log:
         check_all([job.log], overwrite=True, protected=job.protected)
     illustrations.check_formats(options)
@@ -76,11 +85,21 @@ def keeps_type(spec: Spec) -> bool:
     return spec.task not in ("segment", "ct", "emd")
 
 
+def saturates(job: Job, like: Picture | Table) -> bool:
+    """Whether the output clips to the range 0 to 1, as unsigned integers do."""
+    integers = isinstance(like, Picture) and like.dtype.kind == "u" and keeps_type(job.spec)
+    return integers and not (job.output and job.output.suffix.lower() == ".npy")
+
+
 def save_companions(job: Job, result: "Result") -> None:
     """The log, the spec and the PSF. They go first, so that an output means a finished job."""
-    options = job.options
     if job.log:
         write_csv(job.log, LOG_COLUMNS, (record._asdict() for record in result.history))
+    save_choices(job, result)
+
+
+def save_choices(job: Job, result: "Result") -> None:
+    options = job.options
     if options.save_spec:
         write_spec(options.save_spec, settings_in_use(result.spec))
     if options.save_psf:
@@ -119,3 +138,20 @@ def save_picture(path: Path, values: Array, like: Picture) -> None:
         return
     sys.stdout.buffer.write(encode_picture(values, like, default_suffix(like)))
     sys.stdout.buffer.flush()
+
+
+@contextmanager
+def piecewise(path: Path, like: Picture) -> Iterator[PictureWriter]:
+    """Like `save_picture`, for values that come a region at a time."""
+    if path != Path(STREAM):
+        with picture_writer(path, like) as writer:
+            yield writer
+        return
+    # A TIFF is not written from start to end, so it cannot go straight into a pipe.
+    with TemporaryDirectory() as folder:
+        whole = Path(folder, "output" + default_suffix(like))
+        with picture_writer(whole, like) as writer:
+            yield writer
+        with whole.open("rb") as stream:
+            shutil.copyfileobj(stream, sys.stdout.buffer)
+        sys.stdout.buffer.flush()

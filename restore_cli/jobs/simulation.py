@@ -1,34 +1,76 @@
 """Makes test data from a clean image: `degrade` and `project`, each with its sidecar."""
 
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from restore_cli.errors import SettingsError
+from restore_cli.errors import InputError, OutputError, SettingsError
 from restore_cli.files.bundled import input_path
 from restore_cli.files.images import check_format, default_suffix, write_picture
-from restore_cli.files.picture import Picture
+from restore_cli.files.picture import Header, Picture
 from restore_cli.files.spec_file import sidecar_path, write_spec
-from restore_cli.jobs.job import output_path
-from restore_cli.jobs.loading import files_read, load
+from restore_cli.jobs import memory
+from restore_cli.jobs.job import failure, output_path
+from restore_cli.jobs.loading import files_read, header_of, load, preview
+from restore_cli.jobs.planning import check_clashes, for_many
 from restore_cli.jobs.request import STREAM, Request
 from restore_cli.jobs.saving import check_all, save_picture
+from restore_cli.jobs.sources import expanded
 from restore_cli.kernels.threads import limited_threads
 from restore_cli.spec.schema import FORMAT_VERSION, DegradationSpec, Spec
 from restore_cli.spec.settings import Layer, to_layer
 
 
-def degrade_file(request: Request) -> dict[str, Any]:
-    spec, damage = request.spec, request.spec.degradation
+def degrade_files(request: Request) -> Iterator[dict[str, Any]]:
+    """A record for each input. As in any batch, one bad file does not stop the rest."""
+    damage = request.spec.degradation
     if damage == DegradationSpec(boundary=damage.boundary, seed=damage.seed):
         raise SettingsError("no damage was named; give a blur such as --sigma 2, --noise or --drop")
-    loaded = load(spec, request.options)
+    sources = expanded(request, "degraded")
+    if len(sources) == 1 and not (sources[0].found or sources[0].problem):
+        yield degrade_file(request)
+        return
+    request = for_many(request, sources)
+    companions = files_read(request.spec)[len(request.spec.input) :]
+    skipped = {path.resolve() for path in companions}
+    sources = [
+        each for each in sources if not (each.found and Path(each.name).resolve() in skipped)
+    ]
+    requests = [replace(request, layers=(*request.layers, {"input": (s.name,)})) for s in sources]
+    writes = []
+    for source, own in zip(sources, requests, strict=True):
+        with suppress(InputError):  # It fails when its turn comes.
+            writes.append((source.name, _degraded_path(own.spec, source.subfolder)))
+    check_clashes(writes, [*companions, *(input_path(each.name) for each in sources)])
+    for source, own in zip(sources, requests, strict=True):
+        try:
+            if source.problem:
+                raise InputError(source.problem)
+            yield degrade_file(own, source.subfolder)
+        except (InputError, OutputError) as error:
+            yield failure(source.name, str(error)).record
+
+
+def _degraded_path(spec: Spec, subfolder: Path, header: Header | None = None) -> Path:
+    def suffix() -> str:
+        known = header or header_of(spec.input[0])
+        return default_suffix(known, input_path(spec.input[0])) if known else ".png"
+
+    return output_path(spec, subfolder, "degraded", suffix)
+
+
+def degrade_file(request: Request, subfolder: Path = Path()) -> dict[str, Any]:
+    spec, damage = request.spec, request.spec.degradation
+    header, picture = preview(spec.input[0], request.options)
+    memory.require(memory.needed_for_damage(header), request.options)
+    loaded = load(spec, request.options, picture)
     like = loaded.like
     assert isinstance(like, Picture)
-    output = output_path(
-        spec, Path(), "degraded", lambda: default_suffix(like, input_path(spec.input[0]))
-    )
+    output = _degraded_path(spec, subfolder, like.header)
     mask_file = None
     if damage.drop or damage.drop_rows or damage.drop_text:
         if output == Path(STREAM):
@@ -58,7 +100,10 @@ def degrade_file(request: Request) -> dict[str, Any]:
 
 def project_file(request: Request) -> dict[str, Any]:
     spec = request.spec
-    inputs = load(spec, request.options).inputs
+    header, picture = preview(spec.input[0], request.options)
+    cure = "give fewer --angles or --detectors"
+    memory.require(memory.needed_for_scan(header, spec), request.options, cure)
+    inputs = load(spec, request.options, picture).inputs
     output = output_path(spec, Path(), "sinogram", lambda: ".npy")
     sidecar = _checked_sidecar(request, output, None)
     from restore_cli.tasks.tomography import project_image

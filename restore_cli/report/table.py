@@ -7,6 +7,7 @@ Record = Mapping[str, Any]
 _VERDICTS = {
     "certified": "converged",
     "estimated": "converged",
+    "tiles_converged": "each converged",
     "small_change": "small change",
     "max_iter": "not converged",
     "diverged": "not converged: diverged",
@@ -36,7 +37,10 @@ def result_line(record: Record) -> str:
         return f"{record['output']}: exists, skipped"
     count, reason = record["iterations"], record["stop_reason"]
     verdict = _VERDICTS.get(reason, reason)
-    parts = [f"{verdict} after {count} iteration{'s' * (count != 1)}", f"{record['seconds']:.2f} s"]
+    iterations = f"{count} iteration{'s' * (count != 1)}"
+    parts = [f"{verdict} after {iterations}", f"{record['seconds']:.2f} s"]
+    if tiles := record.get("tiles"):
+        parts[0] = f"{tiles} tile{'s' * (tiles != 1)}, {verdict} within {iterations}"
     if "distance" in record:
         bounds = f"between {record['lower']:.7g} and {record['upper']:.7g}"
         return f"distance {record['distance']:.6g}, certified {bounds} ({', '.join(parts)})"
@@ -89,3 +93,9 @@ def comparison_table(records: Sequence[Record]) -> str:
 def simulation_line(record: Record) -> str:
     sidecar = f", with its settings in {record['sidecar']}" if record["sidecar"] else ""
     return f"{record['output']}: written{sidecar}"
+
+
+def batch_line(total: int, failed: int, skipped: int) -> str:
+    counts = {"done": total - failed - skipped, "skipped": skipped, "failed": failed}
+    parts = ", ".join(f"{count} {word}" for word, count in counts.items() if count)
+    return f"of {total} file{'s' * (total != 1)}: {parts}"

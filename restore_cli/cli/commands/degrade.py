@@ -13,14 +13,15 @@ _FLAGS = [
     else name
     for name in TASK_KEYWORDS["degrade"]
 ]
+_FILES = ("recursive", "max_memory", "max_pixels")
 
 
 @command(
-    [files("source", "IN", 1)],
-    [*_FLAGS, option("output", _OUTPUT), "overwrite", *SETTINGS_FILES, *SCREEN, "max_pixels"],
+    [files("inputs", "IN...")],
+    [*_FLAGS, option("output", _OUTPUT), "overwrite", *SETTINGS_FILES, *SCREEN, *_FILES],
 )
-def degrade(source: str, **flags: Any) -> int:
-    """Blur a clean image, add noise or cut holes.
+def degrade(inputs: tuple[str, ...], **flags: Any) -> int:
+    """Blur clean images, add noise or cut holes.
 
     The sidecar OUTPUT.yaml records the damage and names the clean image, so that restoring the
     output needs no flag.
@@ -30,9 +31,11 @@ def degrade(source: str, **flags: Any) -> int:
       restore degrade photo.png --salt-pepper 0.3 --seed 7
       restore degrade photo.png --drop-rows 0.75
     """
-    request = request_from(flags, [source])
-    from restore_cli.jobs.simulation import degrade_file
+    request = request_from(flags, inputs)
+    request.require_inputs()
+    from restore_cli.jobs.simulation import degrade_files
 
     with Screen(flags).listening() as screen:
-        screen.show(degrade_file(request), simulation_line)
+        for record in degrade_files(request):
+            screen.show(record, simulation_line)
     return screen.status

@@ -1,0 +1,140 @@
+"""Plans every job of a request, and refuses before any work if two of them would clash."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from restore_cli import notes
+from restore_cli.errors import RestoreError, SettingsError
+from restore_cli.files.bundled import input_path
+from restore_cli.jobs.job import Job, Outcome, failure, names_folder, plan
+from restore_cli.jobs.request import STREAM, Request
+from restore_cli.jobs.sources import Source, expanded, is_output
+from restore_cli.spec.keywords import flag_name
+
+#: A job to run, or the outcome of an input that failed before it had one.
+Entry = Job | Outcome
+_FOR_ONE_FILE = ("log", "save_spec", "save_psf", "overlay", "plot")
+
+
+def planned(request: Request) -> tuple[list[Entry], bool]:
+    """An entry for each input, in order; and whether they are a batch rather than one file."""
+    if request.spec.task == "emd":
+        sources = [Source(request.require_inputs()[0])]
+    else:
+        sources = expanded(request, "restored")
+    is_batch = len(sources) > 1 or sources[0].found
+    if not is_batch:
+        return [_entry(request, sources[0], alone=True)], False
+    request = for_many(request, sources)
+    entries = [_entry(request, source, alone=False) for source in sources]
+    entries = _without_extras(entries, sources, request.options.skip_existing)
+    jobs = [entry for entry in entries if isinstance(entry, Job)]
+    options = request.options
+    check_clashes(
+        [(job.source, path) for job in jobs for path in (job.output, job.log) if path]
+        + [
+            (flag_name(name), path)
+            for name in ("summary", "report")
+            if (path := getattr(options, name))
+        ],
+        [path for job in jobs for path in job.protected]
+        + [Path(entry.record["input"]) for entry in entries if isinstance(entry, Outcome)],
+    )
+    return entries, True
+
+
+def for_many(request: Request, sources: Sequence[Source]) -> Request:
+    """`request` with `-o` naming a folder, if nothing else in it is meant for a single file."""
+    output, count = request.spec.output, len(sources)
+    if output and output != STREAM and not Path(output).suffix and not Path(output).exists():
+        output += "/"
+        request = replace(request, layers=(*request.layers, {"output": output}))
+    if count == 1:
+        return request
+    if any(source.name == STREAM for source in sources):
+        raise SettingsError("- stands for the only input; name files instead, or give it alone")
+    if output and not names_folder(output):
+        raise SettingsError(
+            f"-o {output} holds one result and there are {count} inputs; name a folder, as out/"
+        )
+    for name in _FOR_ONE_FILE:
+        if getattr(request.options, name):
+            raise SettingsError(
+                f"{flag_name(name)} names one file and there are {count} inputs; leave it out, "
+                "or give one input"
+            )
+    return request
+
+
+def _entry(request: Request, source: Source, *, alone: bool) -> Entry:
+    if source.problem:
+        return failure(source.name, source.problem)
+    try:
+        with notes.collected(alone=True) as heard:
+            job = plan(request, source.name, source.subfolder)
+    except RestoreError as error:
+        if alone and isinstance(error, SettingsError):
+            raise
+        return failure(source.name, str(error))
+    except OSError as error:
+        return failure(source.name, f"cannot read {source.name}: {error.strerror}")
+    return replace(job, notes=tuple(heard))
+
+
+def _without_extras(entries: list[Entry], sources: list[Source], resuming: bool) -> list[Entry]:
+    """Leave out repeats, and files that only came along: masks, references, earlier results."""
+    jobs = [entry for entry in entries if isinstance(entry, Job)]
+    companions = {_place(path) for job in jobs for path in job.companions}
+    outputs = {_place(job.output) for job in jobs if job.output}
+    kept: list[Entry] = []
+    seen, passed_over = set(), []
+    for entry, source in zip(entries, sources, strict=True):
+        if isinstance(entry, Job):
+            path = input_path(source.name)
+            place = _place(path)
+            if source.found and place in companions:
+                passed_over.append(source.name)
+                continue
+            # The shell expands *.png to the results of the run that is being resumed, too.
+            is_result = resuming and place in outputs and is_output(path, "restored")
+            if is_result or (place, entry.output) in seen:
+                continue
+            seen.add((place, entry.output))
+        kept.append(entry)
+    if passed_over:
+        more = f" and {len(passed_over) - 1} more" if len(passed_over) > 1 else ""
+        notes.note(
+            f"passing over {passed_over[0]}{more}, read as a mask, PSF or reference; "
+            "name a file to restore it too"
+        )
+    return kept or [failure(sources[0].name, "it is the mask, PSF or reference; name an input")]
+
+
+def check_clashes(writes: Iterable[tuple[str, Path]], reads: Iterable[Path]) -> None:
+    """`writes` pairs each file to be written with the input or the flag that it comes from."""
+    inputs = set(map(_place, reads))
+    writers: dict[object, str] = {}
+    for writer, path in writes:
+        place = _place(path)
+        if place in inputs:
+            raise SettingsError(
+                f"{writer} would be written to {path}, which is an input and is never "
+                "overwritten; leave that file out, or give another -o"
+            )
+        if place in writers:
+            raise SettingsError(
+                f"{writers[place]} and {writer} would both be written to {path}; "
+                "rename one, or run them with separate -o folders"
+            )
+        writers[place] = writer
+
+
+def _place(path: Path) -> object:
+    """What is equal for two names of one file, whether or not it exists yet."""
+    try:
+        status = path.stat()
+    except OSError:
+        return os.path.normcase(os.path.realpath(path))
+    return status.st_dev, status.st_ino
