@@ -14,7 +14,9 @@ from restore_cli import notes
 from restore_cli.errors import InputError, SettingsError
 from restore_cli.files.picture import Picture
 from restore_cli.files.tables import Table
+from restore_cli.jobs.job import repeat
 from restore_cli.jobs.loading import Loaded
+from restore_cli.notes import Note
 from restore_cli.solvers.driver import Monitor, Record
 from restore_cli.spec.applicable import settings_in_use
 from restore_cli.spec.catalogue import without_foreign_parameters
@@ -87,7 +89,8 @@ class Comparison:
     accuracy: float
     #: A sound result, even if every entry diverged or was ruled out.
     typical: Result
-    notes: list[notes.Note]
+    #: What was assumed, and any warnings.
+    notes: Sequence[Note] = ()
 
     @property
     def settings(self) -> Layer:
@@ -102,7 +105,7 @@ def compare(
     runs = lineup.runs or ({},)
     is_race = len(runs) > 1 or not lineup.is_sweep
     entries: list[Entry] = []
-    with _each_note_once() as heard:
+    with _each_note_once():
         inputs = observed(loaded.inputs, spec)
         if is_race:
             _require_one_part(inputs, spec)
@@ -129,9 +132,7 @@ def compare(
                 spec = replace_settings(spec, degradation=variant.degradation)
     shared = replace_settings(spec, solver=solver) if lineup.is_sweep else variant
     sound = (entry.result for entry in entries if entry.result and entry.result.converged)
-    return Comparison(
-        inputs, loaded.like, shared, lineup, entries, accuracy, next(sound, pilot), heard
-    )
+    return Comparison(inputs, loaded.like, shared, lineup, entries, accuracy, next(sound, pilot))
 
 
 def _pilot(inputs: Inputs, spec: Spec) -> Result:
@@ -212,18 +213,18 @@ def objective_error(record: Record, optimum: float) -> float:
 
 
 @contextmanager
-def _each_note_once() -> Iterator[list[notes.Note]]:
+def _each_note_once() -> Iterator[None]:
     """Every run says the same things about the input; pass on only the first of each."""
-    heard: list[notes.Note] = []
+    heard: set[Note] = set()
     outside = copy_context()
 
-    def relay(note: notes.Note) -> None:
+    def relay(note: Note) -> None:
         if note not in heard:
-            heard.append(note)
-            outside.run(notes.warn if note.level == "warning" else notes.note, note.text)
+            heard.add(note)
+            outside.run(repeat, [note])
 
     with notes.listening(relay, alone=True):
-        yield heard
+        yield
 
 
 def _require_one_part(inputs: Inputs, spec: Spec) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from restore_cli.jobs.job import names_folder, output_path
 from restore_cli.jobs.loading import files_read, load
 from restore_cli.jobs.records import blank_record, finite, result_record
 from restore_cli.jobs.request import STREAM, Options, Request
-from restore_cli.notes import note
+from restore_cli.notes import collected, note
 from restore_cli.spec.applicable import TASK_KEYWORDS
 from restore_cli.spec.keywords import flag_name
 from restore_cli.spec.schema import Spec
@@ -32,8 +33,6 @@ def run_comparison(
     _check_usage(request.spec, lineup)
     options = request.options
     spec, sidecar = request.spec_for(request.spec.input[0])
-    if sidecar:
-        note(f"using the settings in {sidecar.name}; flags override them")
     illustrations.check_formats(options)
     loaded = load(spec, options)
     folder = Path(spec.output) if spec.output and names_folder(spec.output) else None
@@ -45,7 +44,10 @@ def run_comparison(
     if folder:
         _check_folder(folder, spec, lineup, options)
 
-    comparison = compare(loaded, spec, lineup, starting)
+    with collected() as heard:
+        if sidecar:
+            note(f"using the settings in {sidecar.name}; flags override them")
+        comparison = replace(compare(loaded, spec, lineup, starting), notes=heard)
     paths = _image_paths(folder, comparison)
     saving.check_all(paths, options.overwrite, protected)
     records = []

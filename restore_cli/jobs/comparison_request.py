@@ -10,7 +10,7 @@ from restore_cli.spec.settings import Layer
 
 # For each task: the sample, its damage, and any other setting.
 _SAMPLES: dict[str, dict[str, Any]] = {
-    "deblur": {"input": "sample:camera", "sigma": 2, "noise": 0.01, "boundary": "periodic"},
+    "deblur": {"input": "sample:phantom", "sigma": 2, "noise": 0.03, "boundary": "periodic"},
     "denoise": {"input": "sample:camera", "noise": 0.1},
     "inpaint": {"input": "sample:cat", "drop_text": 0.15},
     "segment": {"input": "sample:flower", "simulate": False},

@@ -29,8 +29,10 @@ class Display:
         self.inputs, self.typical, self.task = inputs, typical, typical.spec.task
         self.axes = inputs.axes or guess_axes(inputs.data.shape)
         self._before = self._input_plane()
-        after = [] if self.task in ("segment", "emd") else [self._plane(typical.image)]
-        self.window = Window.fitting(self._before, *after)
+        # A back-projection's streaks would wash the slice out; a mask or a flux has its own scale.
+        planes = [] if self.task == "ct" else [self._before]
+        planes += [] if self.task in ("segment", "emd") else [self._plane(typical.image)]
+        self.window = Window.fitting(*planes)
 
     @cached_property
     def before(self) -> Layer:
@@ -165,5 +167,5 @@ def _middle(array: Array, axes: str, whole_depth: bool = False) -> Array:
     absent = "".join(axis for axis in AXIS_ORDER if axis not in axes)
     full = array.reshape(array.shape + (1,) * len(absent))
     full = full.transpose([(axes + absent).index(axis) for axis in AXIS_ORDER])
-    time, channel, depth = (size // 2 for size in full.shape[:3])
+    time, channel, depth = np.array(full.shape[:3]) // 2
     return full[time, channel, slice(None) if whole_depth else slice(depth, depth + 1)]

@@ -40,7 +40,7 @@ def for_result(job: "Job", inputs: "Inputs", result: "Result", record: Mapping[s
     if options.report:
         from restore_cli.jobs.reports import result_report
 
-        write_text(options.report, result_report(inputs, result, record))
+        write_text(options.report, result_report(job, inputs, result, record))
     if options.overlay and result.spec.task != "segment":
         warn("--overlay outlines a segmentation, so none was written")
     elif options.overlay:

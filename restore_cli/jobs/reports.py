@@ -4,19 +4,21 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from PIL import Image
 
 from restore_cli.files.spec_file import spec_text
 from restore_cli.files.text import printable
 from restore_cli.jobs import plots
 from restore_cli.jobs.comparison import Comparison, model_label
 from restore_cli.jobs.display import Display
+from restore_cli.jobs.job import Job
 from restore_cli.jobs.repeating import comparison_command, result_command
 from restore_cli.report import page
-from restore_cli.report.markup import Markup, tag
-from restore_cli.report.pixels import Raster, Window, fitted, jpeg, png
+from restore_cli.report.markup import Markup
+from restore_cli.report.pixels import Raster, Window, fitted, jpeg, png, sampled
 from restore_cli.report.viewer import Layer, viewer
 from restore_cli.spec.applicable import settings_in_use
-from restore_cli.spec.schema import Spec
+from restore_cli.spec.settings import updated
 from restore_cli.tasks.blur import as_flags
 from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.result import Result
@@ -25,32 +27,30 @@ _RESULT_NAMES = {"segment": "segmentation", "emd": "flux"}
 _SMALL = 400
 
 
-def result_report(inputs: Inputs, result: Result, record: Mapping[str, Any]) -> str:
-    spec, display = result.spec, Display(inputs, result)
+def result_report(job: Job, inputs: Inputs, result: Result, record: Mapping[str, Any]) -> str:
+    display = Display(inputs, result)
+    # A tile is solved with its mask already inverted, but the command reads the mask's file.
+    spec = updated(result.spec, {"degradation.invert_mask": job.spec.degradation.invert_mask})
     after = Layer(_RESULT_NAMES.get(spec.task or "", "result"), display.after(result))
     layers, remarks = [display.before, after, *display.companions()], display.remarks()
     pictures = list(_givens(inputs, result))
     if residual := display.residual(result):
         raster, caption = residual
-        pictures.insert(0, (_small(raster), caption))
-        if spec.task != "ct":
+        if spec.task == "ct":
+            pictures.append((_stretched(raster), caption))
+        else:
+            pictures.append((jpeg(sampled(raster, _SMALL)), caption))
             layers.append(Layer("residual", raster))
-    outcome = "Converged: " if result.converged else "Stopped: "
-    several_parts = "Where parts are restored separately, these are the slowest part's curves."
     return page.page(
         f"restore {spec.task}",
-        _title(spec),
-        f"{outcome}{result.message}.",
+        _title([record["input"], *spec.input[1:]]),
+        f"Converged: {result.message}." if result.converged else f"{result.message.capitalize()}.",
         viewer(layers, remarks),
         page.section("Figures", page.figures(record)),
-        page.section("What was assumed", page.note_list(result.notes)),
+        page.section("What was assumed", page.note_list([*job.notes, *result.notes])),
         _flux(inputs, result),
         page.section("Data and fit", page.gallery(pictures)),
-        page.section(
-            "Convergence",
-            page.plot(plots.result_plot(result, "png"), "Convergence curves"),
-            tag("p", several_parts, class_="remarks") if display.place else None,
-        ),
+        page.section("Convergence", *_convergence(result, is_stack=bool(display.place))),
         page.recipe(result_command(spec), spec_text(settings_in_use(spec))),
     )
 
@@ -67,7 +67,7 @@ def comparison_report(comparison: Comparison, records: Sequence[Mapping[str, Any
     subject = "" if comparison.lineup.is_sweep else f", {model_label(typical)}"
     return page.page(
         "restore compare",
-        _title(spec),
+        _title(spec.input),
         f"{count} run{'s' * (count != 1)} of {spec.task}{subject}.",
         page.comparison_table(records),
         page.section(
@@ -82,12 +82,26 @@ def comparison_report(comparison: Comparison, records: Sequence[Mapping[str, Any
     )
 
 
-def _title(spec: Spec) -> str:
-    return printable(" → ".join("standard input" if name == "-" else name for name in spec.input))
+def _title(sources: Sequence[str]) -> str:
+    return printable(" → ".join("standard input" if name == "-" else name for name in sources))
 
 
 def _small(raster: Raster) -> bytes:
     return jpeg(fitted(raster, _SMALL, _SMALL))
+
+
+def _stretched(sinogram: Raster) -> bytes:
+    """Its axes have different units, so it has no shape to keep."""
+    return jpeg(sinogram.resize((_SMALL, _SMALL), Image.Resampling.NEAREST))
+
+
+def _convergence(result: Result, is_stack: bool) -> Iterator[Markup]:
+    if len(result.history) == 1:
+        yield page.remark("The run took one iteration, so there is no curve to draw.")
+        return
+    yield page.plot(plots.result_plot(result, "png"), "Convergence curves")
+    if is_stack:
+        yield page.remark("Where parts are restored separately, these are the slowest's curves.")
 
 
 def _flux(inputs: Inputs, result: Result) -> Markup | None:
@@ -101,7 +115,7 @@ def _givens(inputs: Inputs, result: Result) -> Iterator[tuple[bytes, str]]:
     if result.spec.task == "ct":
         sinogram = inputs.data[..., None]
         caption = f"The sinogram: {len(sinogram)} angles, a row each."
-        yield _small(Window.fitting(sinogram).show(sinogram)), caption
+        yield _stretched(Window.fitting(sinogram).show(sinogram)), caption
     if result.psf is not None:
         psf, blur = result.psf, result.spec.degradation.blur
         flat = psf.sum(axis=0) if psf.ndim == 3 else psf

@@ -42,6 +42,8 @@ _COLOURS = (
 _DASHES = ("-", (0, (5, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)), (0, (2.5, 1.5)))
 _MARKERS = "os^vDP<>Xp*h"
 _MARKS_PER_LINE = 4
+# Matplotlib overflows as it places the ticks of larger values.
+_LARGEST = 1e100
 
 
 def convergence_plot(curves: Sequence[Curve], title: str, footnote: str, format: str) -> bytes:
@@ -51,12 +53,14 @@ def convergence_plot(curves: Sequence[Curve], title: str, footnote: str, format:
         for name in _QUANTITIES
         if name == "objective_error" or any(np.isfinite(c.columns[name]).any() for c in curves)
     ]
-    width = max(3.0 * len(shown), 7.5)
+    width = max(3.0 * len(shown), 9)
     longest = max((len(curve.label) for curve in curves), default=0)
     legend_columns = max(min(int(width / (0.8 + 0.075 * longest)), 6), 1)
     legend_rows = ceil(len(curves) / legend_columns)
-    with new_figure(width, 5.8 + 0.2 * legend_rows) as figure:
-        body, foot = figure.subfigures(2, height_ratios=[5.4, 0.4 + 0.2 * legend_rows])
+    heights = [5.4 if len(curves) <= 4 else 7.0, 0.4 + 0.2 * legend_rows]
+    with new_figure(width, sum(heights)) as figure:
+        grid = figure.add_gridspec(2, height_ratios=heights)
+        body, foot = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
         panels = body.subplots(2, len(shown), squeeze=False, sharey="col")
         for row, abscissa in zip(panels, _ABSCISSAE, strict=True):
             for axes, name in zip(row, shown, strict=True):
@@ -74,30 +78,35 @@ def convergence_plot(curves: Sequence[Curve], title: str, footnote: str, format:
 
 
 def _draw(axes: "Axes", curves: Sequence[Curve], abscissa: str, name: str) -> None:
-    from matplotlib.ticker import LogFormatter, MaxNLocator, NullFormatter
+    from matplotlib.ticker import MaxNLocator, NullFormatter
 
     steady = [curve for curve in curves if not curve.diverged] or curves
     values = np.concatenate([np.empty(0), *(curve.columns[name] for curve in steady)])
     positive = values[np.isfinite(values) & (values > 0)]
     if _QUANTITIES[name].logarithmic and positive.size and positive.max() > 10 * positive.min():
         axes.set_yscale("log", nonpositive="mask")
-        axes.yaxis.set_minor_formatter(NullFormatter())
     # One slow run would squeeze all the others against a linear axis.
     ends = [curve.columns["iteration"][-1] for curve in steady]
-    is_spread = bool(ends) and max(ends) > 8 * np.median(ends) and max(ends) > 50
+    is_spread = bool(ends) and max(ends) > max(4 * min(ends), 50)
     if is_spread:
         axes.set_xscale("log", nonpositive="mask")
         axes.xaxis.set_major_formatter("{x:g}")
-        axes.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(0, 0)))
+        axes.xaxis.set_minor_formatter(NullFormatter())
     else:
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=abscissa == "iteration", min_n_ticks=1))
+        axes.xaxis.set_major_locator(
+            MaxNLocator(5, steps=[1, 2, 5, 10], integer=abscissa == "iteration")
+        )
 
     for number, curve in enumerate(curves):
         x, y = curve.columns[abscissa], curve.columns[name]
         marks = _marks(x, is_spread, (number + 0.5) / len(curves))
-        axes.plot(x, np.where(np.abs(y) < 1e100, y, np.nan), markevery=marks, **_style(number))
+        y = np.where(np.abs(y) < _LARGEST, y, np.nan)
+        # Short runs go on top, or a long one that oscillates would hide them.
+        axes.plot(x, y, markevery=marks, zorder=2 + 1 / len(x), **_style(number))
     if len(steady) < len(curves):
         _frame(axes, values)
+    if _QUANTITIES[name].logarithmic and axes.get_ylim()[0] < 0:
+        axes.set_ylim(bottom=0)
     if not is_spread:
         axes.set_xlim(left=0)
     axes.set_xlabel(_ABSCISSAE[abscissa])
@@ -133,6 +142,4 @@ def _style(number: int) -> dict[str, Any]:
         "markersize": 4.5,
         "markeredgewidth": 0.8,
         "markerfacecolor": "white" if number % 2 else colour,
-        # The first line, usually `auto`, stays on top.
-        "zorder": 3 - number / 1000,
     }

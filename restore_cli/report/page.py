@@ -1,5 +1,6 @@
 """The parts of a report, and the self-contained page that holds them."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -72,11 +73,17 @@ def note_list(notes: Iterable[Note]) -> Markup | None:
     return tag("ul", items, class_="notes") if items else None
 
 
+def remark(text: str) -> Markup:
+    return tag("p", text, class_="remarks")
+
+
 def recipe(command: str, spec: str) -> Markup | None:
+    # A line must not break at a flag's hyphens.
+    words = (tag("span", word) if word.strip() else word for word in re.split("( )", command))
     return section(
         "Repeat this run",
         tag("p", "From the same folder, with every automatic choice filled in:"),
-        tag("pre", command, id="command"),
+        tag("pre", words, id="command"),
         tag("p", "The settings as a spec, to be saved there as spec.yaml:"),
         tag("pre", spec, id="spec"),
     )

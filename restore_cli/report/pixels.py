@@ -11,11 +11,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from PIL import Image, ImageFilter
-from PIL.Image import Image as Raster
 
 from restore_cli.arrays import Array
 
-_MISSING = (214, 51, 153)
+Raster = Image.Image
+
+_MISSING = np.array([214, 51, 153], np.uint8)
 _TINT, _OUTLINE = (255, 150, 0), (255, 235, 60)
 _SAMPLE = 250_000
 # A few hot pixels must not set the contrast.
@@ -67,7 +68,7 @@ class Window(NamedTuple):
         shown = np.rint(levels, out=levels).astype(np.uint8)
         finite = np.isfinite(plane)
         if not finite.all():
-            shown = np.where(finite.all(axis=-1, keepdims=True), shown, np.uint8(_MISSING))
+            shown = np.where(finite.all(axis=-1, keepdims=True), shown, _MISSING)
         return Image.fromarray(shown[..., 0] if shown.shape[-1] == 1 else shown)
 
 
@@ -94,6 +95,11 @@ def fitted(raster: Raster, width: int, height: int) -> Raster:
     scale = scale if scale < 1 else int(scale)
     size = max(round(raster.width * scale), 1), max(round(raster.height * scale), 1)
     return raster.resize(size, Image.Resampling.BOX if scale < 1 else Image.Resampling.NEAREST)
+
+
+def sampled(raster: Raster, side: int) -> Raster:
+    """Like `fitted`, but reduced by skipping pixels, since averages would turn noise flat."""
+    return raster.resize(fitted(raster, side, side).size, Image.Resampling.NEAREST)
 
 
 def detailed_boxes(raster: Raster, side: int, count: int) -> list[Box]:

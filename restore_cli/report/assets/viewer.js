@@ -14,6 +14,7 @@ const details = layers[0].slice(1);
 
 const LARGEST_ZOOM = 64;
 const ZOOM_STEP = 2;
+const FRAME_COLOUR = "#ffd200";
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 
 // `zoom` is canvas pixels to an image pixel, and (x, y) the image point at the canvas's centre.
@@ -48,31 +49,36 @@ function drawLayer(pen, [overview, ...patches], from, to) {
   pen.rect(from, 0, to - from, canvas.height);
   pen.clip();
   pen.imageSmoothingQuality = "high";
+  // Below 200%, squares of uneven size would make edges look jagged.
+  const smooth = view.zoom < 2 && view.zoom !== 1;
   // Only true pixels are drawn as squares, so that an overview's are never taken for them.
-  pen.imageSmoothingEnabled = view.zoom < 1 || patches.length > 0;
+  pen.imageSmoothingEnabled = smooth || patches.length > 0;
   pen.drawImage(overview, ...onCanvas([0, 0, width, height]));
-  pen.imageSmoothingEnabled = view.zoom < 1;
+  pen.imageSmoothingEnabled = smooth;
   for (const patch of patches) pen.drawImage(patch, ...onCanvas(boxOf(patch)));
   pen.restore();
 }
 
 function drawFrames(pen) {
   const unit = devicePixelRatio;
-  pen.strokeStyle = pen.fillStyle = "#ffd200";
+  pen.strokeStyle = FRAME_COLOUR;
   pen.lineWidth = unit;
   pen.font = `bold ${13 * unit}px system-ui, sans-serif`;
   details.forEach((detail, number) => {
     const [x, y, w, h] = onCanvas(boxOf(detail));
     pen.strokeRect(x - unit / 2, y - unit / 2, w + unit, h + unit);
-    pen.fillText(number + 1, x + 4 * unit, y + 15 * unit);
+    pen.fillStyle = FRAME_COLOUR;
+    pen.fillRect(x, y, 16 * unit, 17 * unit);
+    pen.fillStyle = "black";
+    pen.fillText(number + 1, x + 3 * unit, y + 13 * unit);
   });
 }
 
 function draw() {
-  const keptInView = (centre, length, room) =>
-    length <= room ? length / 2 : clamp(centre, room / 2, length - room / 2);
-  view.x = keptInView(view.x, width, canvas.width / view.zoom);
-  view.y = keptInView(view.y, height, canvas.height / view.zoom);
+  // Once zoomed in, any pixel can be brought to the middle, even one in a corner.
+  const isWhole = view.zoom <= fittingZoom();
+  view.x = isWhole ? width / 2 : clamp(view.x, 0, width);
+  view.y = isWhole ? height / 2 : clamp(view.y, 0, height);
 
   const pen = canvas.getContext("2d");
   const split = Math.round(view.split * canvas.width);
