@@ -49,17 +49,27 @@ def run_many(jobs: Sequence[Job], peers: Sequence[Job]) -> Outcomes:
     share = max(threads // count, 1)
     shared = (_with_share(job, share, budget // count) for job in jobs)
     if count == 1:
-        yield from map(attempt_among_many, shared)
+        yield from (_in_this_process(job, share) for job in shared)
         return
     from restore_cli.jobs.processes import FORKS, Processes
 
     if FORKS and _needed(jobs[0]) <= _QUICK_JOB_BYTES:
         # After one job, every fork starts with the modules and the kernels that it needs.
-        yield attempt_among_many(next(shared))
+        yield _in_this_process(next(shared), share)
         jobs = jobs[1:]
     elif FORKS:
         import_module("restore_cli.solvers.driver")
     yield from _accounted(jobs, Processes(count, share).map(attempt_among_many, shared))
+
+
+def _in_this_process(job: Job, threads: int) -> Outcome:
+    if job.spec.task != "complete":
+        return attempt_among_many(job)
+    # Only completion spends time in BLAS, and finding its libraries takes milliseconds.
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(threads):
+        return attempt_among_many(job)
 
 
 def _suitable_count(jobs: Sequence[Job], threads: int, budget: int) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 
 from restore_cli import notes
 from restore_cli.arrays import Array
+from restore_cli.files.formats.table import BY_SUFFIX
 from restore_cli.files.lazy import LazyArray
 from restore_cli.jobs import memory
 from restore_cli.jobs.job import Job
@@ -20,6 +21,8 @@ from restore_cli.tasks.restoration import decide
 
 # The sample on which choices are made: its least and most values, and what each one costs.
 _SAMPLE_VALUES, _SAMPLE_BYTES = (2**18, 2**22), 64
+# Up to this size, an image that fits is its own sample, so its choices are an untiled run's.
+_WHOLE_SAMPLE_VALUES = 40_000_000
 # Arrays the size of a tile that wait beside each solve: inputs, results and strips to be faded.
 _WAITING_BYTES = 32
 
@@ -51,6 +54,8 @@ class TilePlan:
 
 def choose(large: LargeImage, spec: Spec, budget: int) -> list[Choices]:
     most_values = int(np.clip(budget // _SAMPLE_BYTES, *_SAMPLE_VALUES))
+    if prod(large.picture.shape) <= min(budget // _SAMPLE_BYTES, _WHOLE_SAMPLE_VALUES):
+        most_values = _WHOLE_SAMPLE_VALUES
     count = large.sizes.get("C", 1)
     alone = [slice(channel, channel + 1) for channel in range(count)]
     with limited_threads(spec.solver.threads):
@@ -83,7 +88,7 @@ def lay_out(
         for each in choices
     ]
     overlap = {axis: max(each[axis] for each in overlaps) for axis in overlaps[0]}
-    held = _held_whole(large)
+    held = _held_whole(job, large)
     left = budget - held
 
     def cost(grid: Grid) -> int:
@@ -106,16 +111,9 @@ def _is_wasteful(grid: Grid) -> bool:
     return len(grid) * prod(grid.largest_window.values()) > 2 * prod(grid.sizes.values())
 
 
-def _held_whole(large: LargeImage) -> int:
-    """The bytes of the files that cannot be read in pieces. Such an input has such an output."""
-    pixels = large.picture.pixels
-    arrays = (
-        pixels,
-        pixels,
-        large.picture.alpha,
-        large.mask,
-        large.reference and large.reference.pixels,
-    )
-    return sum(
-        each.nbytes for each in arrays if each is not None and not isinstance(each, LazyArray)
-    )
+def _held_whole(job: Job, large: LargeImage) -> int:
+    """The bytes of the files that cannot be read, or written, in pieces."""
+    pictures = filter(None, [large.picture, large.reference])
+    held = sum(each.header.nbytes for each in pictures if not isinstance(each.pixels, LazyArray))
+    format = job.output and BY_SUFFIX.get(job.output.suffix.lower())
+    return held + (0 if format and format.is_general else large.picture.header.nbytes)
