@@ -87,7 +87,7 @@ class Comparison:
     lineup: Lineup
     entries: list[Entry]
     accuracy: float
-    #: A sound result, even if every entry diverged or was ruled out.
+    #: The most accurate result; a single iteration if every entry diverged or was ruled out.
     typical: Result
     #: What was assumed, and any warnings.
     notes: Sequence[Note] = ()
@@ -131,8 +131,9 @@ def compare(
                 # The blur does not depend on λ, and its estimate is slow.
                 spec = replace_settings(spec, degradation=variant.degradation)
     shared = replace_settings(spec, solver=solver) if lineup.is_sweep else variant
-    sound = (entry.result for entry in entries if entry.result and entry.result.converged)
-    return Comparison(inputs, loaded.like, shared, lineup, entries, accuracy, next(sound, pilot))
+    ranked = sorted(entries, key=lambda entry: entry.objective_error or 0)
+    typical = next((entry.usable for entry in ranked if entry.usable), pilot)
+    return Comparison(inputs, loaded.like, shared, lineup, entries, accuracy, typical)
 
 
 def _pilot(inputs: Inputs, spec: Spec) -> Result:

@@ -20,6 +20,8 @@ from restore_cli.tasks.result import Result
 
 # Against a looser bound than this, the curve would show the bound's error and not the run's.
 _USEFUL_GAP = 0.02
+# A first step this much shorter than the second is rounding, while x waits for the dual variable.
+_STANDING_START = 1e-3
 _AGAINST_BOUND = "a proved lower bound on the optimum, so the true error is no larger"
 _AGAINST_ITSELF = "the lowest objective of the run itself, so the true error is larger"
 _AGAINST_BEST = "the best objective found, by these runs or by a long run of auto"
@@ -27,7 +29,7 @@ _AGAINST_BEST = "the best objective found, by these runs or by a long run of aut
 
 def result_plot(result: Result, format: str) -> bytes:
     optimum, meaning = _own_optimum(result.history)
-    title = f"{_subject(result.spec)}, {model_label(result)}"
+    title = f"{_subject(result.spec)} ({model_label(result)})"
     curves = [_curve(result.algo, result, optimum)]
     return convergence_plot(curves, title, f"Objective error is relative to {meaning}.", format)
 
@@ -47,7 +49,7 @@ def comparison_plot(comparison: Comparison, format: str) -> bytes:
     )
     title = _subject(comparison.spec)
     if not comparison.lineup.is_sweep:
-        title += f", {model_label(comparison.typical)}"
+        title += f" ({model_label(comparison.typical)})"
     return convergence_plot(curves, title, footnote, format)
 
 
@@ -73,6 +75,9 @@ def _curve(label: str, result: Result, optimum: float) -> Curve:
     history = result.history
     columns = dict(zip(Record._fields, np.array(history, float).T, strict=True))
     columns["objective_error"] = np.array([objective_error(row, optimum) for row in history])
+    change = columns["change"]
+    if len(change) > 1 and change[0] < _STANDING_START * change[1]:
+        change[0] = np.nan
     return Curve(label, columns, diverged=result.stop_reason == "diverged")
 
 

@@ -17,7 +17,7 @@ _FLAGS = {path: flag_name(name) for name, path in KEYWORDS.items() if name not i
 
 def result_command(spec: Spec) -> str:
     assert spec.task
-    return shlex.join(["restore", spec.task, *_inputs(spec), *_flags(settings_in_use(spec))])
+    return shlex.join(["restore", spec.task, *_inputs(spec), *flags(settings_in_use(spec))])
 
 
 def comparison_command(spec: Spec, lineup: "Lineup") -> str:
@@ -26,11 +26,11 @@ def comparison_command(spec: Spec, lineup: "Lineup") -> str:
     lists = {path: values for path, values in swept.items() if values and lineup.is_sweep}
     if any(run.keys() != {"algo"} for run in lineup.runs):
         # Parameters that differ from run to run have no flags.
-        words = ["--spec", "spec.yaml", *_flags(lists)]
+        words = ["--spec", "spec.yaml", *flags(lists)]
     else:
         algos = {"solver.algo": tuple(run["algo"] for run in lineup.runs)} if lineup.runs else {}
         words = [*_inputs(spec), "--task", spec.task]
-        words += _flags(settings_in_use(spec) | lists | algos)
+        words += flags(settings_in_use(spec) | lists | algos)
     words += ["--accuracy", _text(lineup.accuracy)] if lineup.accuracy else []
     return shlex.join(["restore", "compare", *words])
 
@@ -39,7 +39,7 @@ def _inputs(spec: Spec) -> list[str]:
     return [f"./{name}" if name.startswith("-") and name != "-" else name for name in spec.input]
 
 
-def _flags(settings: Layer) -> Iterator[str]:
+def flags(settings: Layer) -> Iterator[str]:
     """The flags for whatever differs from the defaults."""
     if length := settings.get("degradation.blur.length"):
         yield from ("--motion", _text((length, settings.get("degradation.blur.degrees", 0))))

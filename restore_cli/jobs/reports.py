@@ -64,7 +64,7 @@ def comparison_report(comparison: Comparison, records: Sequence[Mapping[str, Any
         (_small(raster), f"{entry.label}: {plots.verdict(entry)}") for entry, raster in shown
     )
     count = len(comparison.entries)
-    subject = "" if comparison.lineup.is_sweep else f", {model_label(typical)}"
+    subject = "" if comparison.lineup.is_sweep else f", with the model {model_label(typical)}"
     return page.page(
         "restore compare",
         _title(spec.input),
