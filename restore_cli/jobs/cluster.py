@@ -2,13 +2,13 @@
 
 import logging
 import os
+import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from restore_cli import __version__
 from restore_cli.errors import RestoreError, SettingsError
 from restore_cli.jobs import interrupts
 from restore_cli.jobs.workers import Lost, Task, Value, drawn_ahead
@@ -96,11 +96,12 @@ class Cluster:
             except ImportError:
                 return "no copy"
 
+        ours = installed()
         for worker, found in self._client.run(installed, on_error="ignore").items():
-            if found != f"version {__version__}":
+            if found != ours:
                 raise ClusterError(
                     f"the worker at {worker} has {found} of restore; "
-                    f"install restore-cli[cluster]=={__version__} on every machine"
+                    f"install {ours} of restore-cli[cluster] on every machine"
                 )
 
 
@@ -116,6 +117,7 @@ def connected(address: str, local_workers: int) -> Iterator[Cluster]:
     """The cluster at `address`; for "local", one that lasts as long as the block."""
     try:
         import distributed
+        from distributed.comm.addressing import get_address_host_port
     except ImportError:
         raise SettingsError(
             "--scheduler needs Dask; install it with: pip install 'restore-cli[cluster]'"
@@ -124,6 +126,9 @@ def connected(address: str, local_workers: int) -> Iterator[Cluster]:
         stack.enter_context(_quietly())
         target = stack.enter_context(_local(local_workers)) if address == "local" else address
         try:
+            if address != "local":
+                # Given a malformed address, the client fails slowly and aloud.
+                get_address_host_port(address)
             client = distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)
         except OSError:
             raise ClusterError(
@@ -155,15 +160,20 @@ def _quietly() -> Iterator[None]:
         logging.disable(before)
 
 
+def _start_resource_tracker() -> None:
+    """Left to start with the workers, it would let Ctrl-C reach them, and clean up aloud."""
+    from multiprocessing import resource_tracker
+
+    sys.warnoptions.append("ignore:resource_tracker")  # Child interpreters inherit these.
+    resource_tracker.ensure_running()
+
+
 @contextmanager
 def _local(workers: int) -> Iterator[Any]:
     from distributed import LocalCluster
 
     if os.name == "posix":
-        from multiprocessing import resource_tracker
-
-        # Started any later, the tracker would unblock Ctrl-C for the workers.
-        resource_tracker.ensure_running()
+        _start_resource_tracker()
     with interrupts.deaf_children():
         cluster = LocalCluster(
             n_workers=workers,

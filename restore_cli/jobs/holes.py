@@ -36,10 +36,10 @@ def survey(large: LargeImage, spec: Spec) -> bool:
     marked = unusable = hidden = 0
     if large.may_have_holes:
         for block in _blocks(large, tuple(slice(0, size) for size in large.picture.shape), 1):
-            marked += np.count_nonzero(large.marked(block))
-            hidden += np.count_nonzero(large.hidden(block))
+            marked += int(np.count_nonzero(large.marked(block)))
+            hidden += int(np.count_nonzero(large.hidden(block)))
             if large.picture.dtype.kind == "f":
-                unusable += np.count_nonzero(~np.isfinite(large.picture.pixels[block]))
+                unusable += int(np.count_nonzero(~np.isfinite(large.picture.pixels[block])))
     total = prod(large.picture.shape)
     if unusable == total:
         raise InputError("every value is NaN or infinite; give an image with some numbers")

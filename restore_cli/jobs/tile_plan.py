@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from math import prod
 
-import numpy as np
-
 from restore_cli import notes
 from restore_cli.arrays import Array
 from restore_cli.files.formats.table import BY_SUFFIX
@@ -19,8 +17,10 @@ from restore_cli.tasks.blur import kernel_for
 from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.restoration import decide
 
-# The sample on which choices are made: its least and most values, and what each one costs.
-_SAMPLE_VALUES, _SAMPLE_BYTES = (2**18, 2**22), 64
+# The values on which choices are made, and what each one costs. Fewer give a λ that depends on
+# where they lie, so a very small budget is exceeded for this step.
+_SAMPLE_VALUES, _SAMPLE_BYTES = 2**22, 48
+_CONTRAST_SAMPLE_VALUES = 2**18
 # Up to this size, an image that fits is its own sample, so its choices are an untiled run's.
 _WHOLE_SAMPLE_VALUES = 40_000_000
 # Arrays the size of a tile that wait beside each solve: inputs, results and strips to be faded.
@@ -53,7 +53,9 @@ class TilePlan:
 
 
 def choose(large: LargeImage, spec: Spec, budget: int) -> list[Choices]:
-    most_values = int(np.clip(budget // _SAMPLE_BYTES, *_SAMPLE_VALUES))
+    needs_blur = spec.task == "deblur" and spec.degradation.blur.type is None
+    estimates = needs_blur or spec.model.lam is None
+    most_values = _SAMPLE_VALUES if estimates else _CONTRAST_SAMPLE_VALUES
     if prod(large.picture.shape) <= min(budget // _SAMPLE_BYTES, _WHOLE_SAMPLE_VALUES):
         most_values = _WHOLE_SAMPLE_VALUES
     count = large.sizes.get("C", 1)

@@ -82,6 +82,11 @@ def test_an_unreachable_scheduler_is_one_line(restore, monkeypatch):
     assert len(ran.err.splitlines()) == 1
 
 
+@pytest.mark.parametrize("address", ["foo://127.0.0.1:1", "127.0.0.1", "tcp://127.0.0.1:x"])
+def test_a_malformed_address_is_wrong_usage(restore, address):
+    assert "HOST:PORT" in restore(f"denoise sample:camera --scheduler {address}", status=2).err
+
+
 def test_a_missing_extra_is_named(restore, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert (

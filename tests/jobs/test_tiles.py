@@ -126,6 +126,14 @@ def test_a_report_shows_one_tile_and_says_so(restore, photos):
     assert "one tile" in Path("page.html").read_text()
 
 
+def test_a_small_budget_does_not_change_the_automatic_choices(restore, camera, rng):
+    np.save("in.npy", noisy(np.hstack([camera, camera[::-1]]), rng))
+    whole = restore("denoise in.npy -o whole.npy --no-log --json").record
+    tiled = restore("denoise in.npy -o tiled.npy --max-memory 20M --json").record
+    assert tiled["tiles"] > 1
+    assert tiled["lambda"] == whole["lambda"]
+
+
 def test_an_image_over_the_budget_is_tiled_within_it(restore, camera, rng):
     values = np.clip(noisy(np.tile(camera, (4, 4)), rng), 0, 1)
     tifffile.imwrite("in.tif", np.uint16(65535 * values), tile=(256, 256))
