@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 import sys
 import time
 import warnings
@@ -174,7 +175,7 @@ def _local(workers: int) -> Iterator[Any]:
 
     if os.name == "posix":
         _start_resource_tracker()
-    with interrupts.deaf_children():
+    with interrupts.deaf_children(signal.SIGINT):
         cluster = LocalCluster(
             n_workers=workers,
             threads_per_worker=1,

@@ -39,13 +39,18 @@ def _raise_again(unraisable: Any) -> None:
         retry.start()
 
 
+def listen(number: int) -> None:
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [number])
+
+
 @contextmanager
-def deaf_children() -> Iterator[None]:
-    """Processes that are started inside never hear Ctrl-C: it is for their parent to stop them."""
+def deaf_children(*numbers: int) -> Iterator[None]:
+    """Processes that are started inside do not hear these signals, until they `listen`."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, numbers)
     try:
         yield
     finally:

@@ -69,7 +69,8 @@ class _Worker:
         context: Any = multiprocessing.get_context("fork" if FORKS else "spawn")
         self.pipe, theirs = context.Pipe()
         self.process = context.Process(target=_serve, args=(theirs, function, threads), daemon=True)
-        with interrupts.deaf_children():
+        # Ctrl-C is for the parent alone; SIGTERM waits until the worker can take it quietly.
+        with interrupts.deaf_children(signal.SIGINT, signal.SIGTERM):
             self.process.start()
         theirs.close()
 
@@ -88,6 +89,7 @@ def _serve(pipe: Connection, function: Callable[[Any], Any], threads: int) -> No
     try:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         interrupts.unwind_on(signal.SIGTERM)
+        interrupts.listen(signal.SIGTERM)
         threading.Thread(target=_follow_parent, daemon=True).start()
         threadpool_limits(threads)
         while not interrupts.received():

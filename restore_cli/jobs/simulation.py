@@ -110,7 +110,11 @@ def project_file(request: Request) -> dict[str, Any]:
 
     with limited_threads(spec.solver.threads):
         sinogram = project_image(inputs, spec)
-    layer = _section(spec, "geometry.") | _section(spec, "degradation.noise.")
+    layer = (
+        {"degradation.noise.std": 0.0}
+        | _section(spec, "geometry.")
+        | _section(spec, "degradation.noise.")
+    )
     center = layer.get("geometry.center", (sinogram.shape[1] - 1) / 2)
     layer |= {"task": "ct", "geometry.size": len(inputs.data), "geometry.center": center}
     _write_sidecar(sidecar, spec, layer)

@@ -79,8 +79,8 @@ def test_transparent_tiles_keep_their_colours_and_do_not_bleed(restore, clean, r
     pixels[..., 3] = 255
     pixels[:, 60:] = 255, 0, 0, 0
     Image.fromarray(pixels).save("in.png")
-    restore("denoise in.png --lambda 20 -o whole.png")
-    restore("denoise in.png --lambda 20 --tile 40 -o tiled.png")
+    restore("denoise in.png --lambda 20 --max-iter 300 -o whole.png")
+    restore("denoise in.png --lambda 20 --max-iter 300 --tile 40 -o tiled.png")
     whole, tiled = (np.asarray(Image.open(name)) for name in ("whole.png", "tiled.png"))
     np.testing.assert_array_equal(tiled[:, 60:], pixels[:, 60:])
     assert psnr(whole / 255, tiled / 255) > 50
