@@ -62,6 +62,7 @@ def restore(*arguments: str) -> None:
 def main() -> None:
     for name, source in PHOTOGRAPHS.items():
         shutil.copyfile(Path(skimage.data.data_dir, f"{source}.png"), FOLDER / f"{name}.png")
+    save("camera-small", skimage.data.camera()[50:306, 110:366] / 255)
     save("phantom", phantom(), np.uint16)
     save("flower", flower())
     save("ring", abs(abs(plane(128)) - 0.35) < 0.1)

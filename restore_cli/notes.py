@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 
 class Note(NamedTuple):
-    level: Literal["note", "warning"]
+    level: Literal["status", "note", "warning"]
     text: str
 
 
@@ -18,6 +18,11 @@ _listeners: ContextVar[tuple[Listener, ...]] = ContextVar("listeners", default=(
 def note(text: str) -> None:
     """Announce something that the user did not ask for, with the flag that overrides it."""
     _send(Note("note", text))
+
+
+def status(text: str) -> None:
+    """Say what is going on, where that has no bearing on the result."""
+    _send(Note("status", text))
 
 
 def warn(text: str) -> None:

@@ -11,10 +11,11 @@ _LEAST_NOISE = 1e-3
 
 
 def sinogram_noise(sinogram: Array) -> float:
-    """From the median second difference along the detector; views may lie far apart."""
-    differences = np.abs(np.diff(sinogram, 2, axis=-1))
+    """From the smaller fourth differences along the detector; views may lie far apart."""
+    differences = np.abs(np.diff(sinogram, 4, axis=-1))
     measured = differences[differences > 0]
-    return float(np.median(measured)) / 0.6745 / sqrt(6) if measured.size else 0.0
+    # The lower quartile of |N(0, 1)| is 0.3186, and the difference has 70 times the variance.
+    return float(np.quantile(measured, 0.25)) / 0.3186 / sqrt(70) if measured.size else 0.0
 
 
 def sinogram_weight(sinogram: Array, noise: float, fit: str) -> float:

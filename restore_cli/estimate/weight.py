@@ -45,7 +45,11 @@ def choose_weight(
     if seen.forward is None:
         std = max(noise.std, _LEAST_NOISE * contrast)
         guess = unit * 1.4 / std
-        if noise.correlated or std > noise.std:
+        if noise.correlated:
+            # SURE needs white noise. The less that the plateau stands above the white floor, the
+            # likelier it is the picture's own grain, and the more of it is kept.
+            return 1.22 * (1 + noise.fine_std / std) * guess
+        if std > noise.std:
             return guess
         return _descend(_risk(crops, model, noise), guess, 1.5, 4)[0]
     std = max(noise.fine_std, _LEAST_NOISE * contrast)

@@ -12,9 +12,9 @@ from restore_cli.spec.settings import Layer, to_layer
 # For each task: the sample, its damage, and any other setting. The samples are small, because
 # the slowest algorithms run to the limit.
 _SAMPLES: dict[str, dict[str, Any]] = {
-    "deblur": {"input": "sample:phantom", "sigma": 2, "noise": 0.03, "boundary": "periodic"},
-    "denoise": {"input": "sample:camera", "noise": 0.1},
-    "inpaint": {"input": "sample:phantom", "drop_text": 0.15, "model": "tv-l2"},
+    "deblur": {"input": "sample:camera-small", "sigma": 2, "noise": 0.01, "boundary": "periodic"},
+    "denoise": {"input": "sample:camera-small", "noise": 0.1},
+    "inpaint": {"input": "sample:camera-small", "drop_text": 0.15, "model": "tv-l2"},
     "segment": {"input": "sample:flower", "simulate": False},
     "ct": {"input": "sample:phantom", "angles": "0:4:176", "noise": 0.2},
     "emd": {"input": ("sample:ring", "sample:spots"), "simulate": False},

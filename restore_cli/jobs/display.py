@@ -148,13 +148,11 @@ class Display:
 
     @cached_property
     def _scan(self) -> tuple[Array, Projector]:
-        from restore_cli.tasks.tomography import _angles, _attenuation, _located
+        from restore_cli.tasks.tomography import scan_of
 
         # The run has said all that there is to say about these inputs.
         with notes.collected(alone=True):
-            angles = _angles(self.inputs, self.typical.spec.geometry)
-            sinogram, _ = _attenuation(self.inputs, len(angles))
-            geometry = _located(sinogram, angles, self.typical.spec.geometry, None)
+            sinogram, _, geometry = scan_of(self.inputs, self.typical.spec)
         return np.require(sinogram, self.typical.image.dtype, "C"), Projector(geometry)
 
 

@@ -11,7 +11,7 @@ import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
 
-from restore_cli.notes import note
+from restore_cli.notes import status
 
 Loop = TypeVar("Loop", bound=Callable[..., Any])
 
@@ -49,7 +49,8 @@ class _SharedCache(FunctionCache):
 def kernel(loop: Loop) -> Loop:
     """Compile `loop` without the GIL, cached on disk wherever a folder is writable.
 
-    The cache watches only the kernel's own file, so a kernel calls helpers from that file alone.
+    The cache watches only the kernel's own file: after editing a helper that another file's
+    kernels use, touch that file too.
     """
     compiled = _njit(**_OPTIONS)(loop)
     with suppress(RuntimeError):
@@ -86,7 +87,7 @@ class _CompileNotice(event.Listener):
     def on_start(self, event: event.Event) -> None:
         if not self._said:
             self._said = True
-            note("compiling the kernels that this job needs; later runs start sooner")
+            status("compiling the kernels that this job needs; later runs start sooner")
 
     def on_end(self, event: event.Event) -> None:
         pass

@@ -45,7 +45,7 @@ def _compiled_at(values: Any, index: Any) -> Any:
 
 
 @inlined
-def _clip(value: float, lower: float, upper: float) -> float:
+def clip(value: float, lower: float, upper: float) -> float:
     value = lower if value < lower else value
     return upper if value > upper else value
 
@@ -56,7 +56,7 @@ def _prox(kind: int, v: float, target: float, pull: float) -> float:
     if kind == SQUARED:
         return v + (target - v) * (pull / (_ONE + pull))
     if kind == ABSOLUTE:
-        return _clip(target, v - pull, v + pull)
+        return clip(target, v - pull, v + pull)
     if kind == POISSON:
         half = (v - pull) * _HALF
         root = math.sqrt(half * half + pull * target)
@@ -66,6 +66,12 @@ def _prox(kind: int, v: float, target: float, pull: float) -> float:
     if kind == LINEAR:
         return v - pull * target
     return target if pull > 0 else v
+
+
+@inlined
+def proximal_point(kind: int, v: float, fit: Fit, index: Any, step: float) -> float:
+    target, weight, lower, upper = fit
+    return clip(_prox(kind, v, _at(target, index), step * _at(weight, index)), lower, upper)
 
 
 @inlined
@@ -125,11 +131,9 @@ def primal_step(kind: int) -> Callable[..., None]:
         theta: float,
         relax: float,
     ) -> None:
-        target, weight, lower, upper = fit
         for i in range(np.uint64(start), np.uint64(stop)):
             old, tau = x[i], _at(step, i)
-            free = _prox(kind, old - tau * push[i], _at(target, i), tau * _at(weight, i))
-            new = _clip(free, lower, upper)
+            new = proximal_point(kind, old - tau * push[i], fit, i, tau)
             point[i] = new
             push[i] = new + theta * (new - old)
             x[i] = old + relax * (new - old)
@@ -146,10 +150,10 @@ def dual_step(kind: int) -> Callable[..., None]:
         for i in range(np.uint64(start), np.uint64(stop)):
             old, sigma, target, weight = y[i], _at(step, i), _at(targets, i), _at(weights, i)
             shifted = old / sigma + z[i]
-            nearest = _clip(_prox(kind, shifted, target, weight / sigma), lower, upper)
+            nearest = clip(_prox(kind, shifted, target, weight / sigma), lower, upper)
             new = old + sigma * (z[i] - nearest) if sigma > 0 else old
             least, most = _slopes(kind, target, weight, lower, upper)
-            new = _clip(new, least, most)
+            new = clip(new, least, most)
             y[i] = new if relax == 1 else old + relax * (new - old)
 
     return kernel(loop)
@@ -175,7 +179,7 @@ def conjugate(kind: int) -> Callable[..., float]:
         for i in range(np.uint64(start), np.uint64(stop)):
             slope = np.float64(sign * y[i])
             target, weight = np.float64(_at(targets, i)), np.float64(_at(weights, i))
-            x = _clip(_maximiser(kind, slope, target, weight), np.float64(lower), np.float64(upper))
+            x = clip(_maximiser(kind, slope, target, weight), np.float64(lower), np.float64(upper))
             total += x * slope - weight * _cost(kind, x, target) if abs(x) < np.inf else np.inf
         return total
 

@@ -6,10 +6,11 @@ safe under any caller's threads, compiles quickly, and does not spin when cores 
 
 import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
-from functools import cache
+from functools import cache, partial
+from queue import SimpleQueue
+from threading import Thread
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -40,13 +41,38 @@ def limited_threads(count: int | None) -> Iterator[None]:
         _limit.reset(token)
 
 
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """BLAS threads spin between small products, and crawl when another process wants the cores."""
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1, "blas"):
+        yield
+
+
 @cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(available_cores(), thread_name_prefix="restore")
+def _orders() -> SimpleQueue[Any]:
+    """The queue of the helper threads, which start with it. It wakes them sooner than a Future."""
+    orders: SimpleQueue[Any] = SimpleQueue()
+
+    def serve() -> None:
+        while True:
+            _carry_out(*orders.get())
+
+    for _ in range(max(available_cores() - 1, 1)):
+        Thread(target=serve, name="restore", daemon=True).start()
+    return orders
+
+
+def _carry_out(number: int, work: Callable[[], Any], done: SimpleQueue[Any]) -> None:
+    try:
+        done.put((number, work(), None))
+    except Exception as error:
+        done.put((number, None, error))
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)
+    os.register_at_fork(after_in_child=_orders.cache_clear)
 
 
 def bands(rows: int, work: int) -> list[tuple[int, int]]:
@@ -58,5 +84,14 @@ def bands(rows: int, work: int) -> list[tuple[int, int]]:
 def in_bands(loop: Callable[..., T], rows: int, work: int, *arguments: Any) -> list[T]:
     """Call `loop(start, stop, *arguments)` on each band of `rows`, and return the results."""
     first, *others = bands(rows, work)
-    futures = [_pool().submit(copy_context().run, loop, *band, *arguments) for band in others]
-    return [loop(*first, *arguments), *(future.result() for future in futures)]
+    if not others:
+        return [loop(*first, *arguments)]
+    done: SimpleQueue[Any] = SimpleQueue()
+    for number, band in enumerate(others):
+        _orders().put((number, partial(copy_context().run, loop, *band, *arguments), done))
+    results = [loop(*first, *arguments)]
+    for _, result, error in sorted(done.get() for _ in others):
+        if error:
+            raise error
+        results.append(result)
+    return results

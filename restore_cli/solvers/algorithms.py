@@ -12,6 +12,7 @@ from restore_cli.solvers.dual_metric import choose_inner, dual_metric, metric_st
 from restore_cli.solvers.fastest import can_accelerate, fastest
 from restore_cli.solvers.fourier_metric import fourier_grid, fourier_metric
 from restore_cli.solvers.iterate import Iterates
+from restore_cli.solvers.plane import fused_primal_dual
 from restore_cli.solvers.scheme import predictor_corrector, primal_dual
 from restore_cli.solvers.steps import Steps
 from restore_cli.spec.schema import SolverSpec
@@ -31,17 +32,19 @@ def pdhg(problem: Problem, settings: SolverSpec) -> Iterates:
             "pdhg is proved to converge only if f is μ-strongly convex and σ < μ/‖K‖², which does "
             "not hold here, so it may cycle; cp converges"
         )
-    return primal_dual(problem, repeat(replace(steps, theta=0)))
+    return fused_primal_dual(problem, repeat(replace(steps, theta=0)))
 
 
 def chambolle_pock(problem: Problem, settings: SolverSpec) -> Iterates:
     untouched = (settings.primal_step, settings.dual_step, settings.theta) == (None, None, None)
     if untouched and can_accelerate(problem):
-        return primal_dual(problem, step_rules.accelerated(problem))
+        return fused_primal_dual(problem, step_rules.accelerated(problem))
     theta = 1.0 if settings.theta is None else settings.theta
     if theta != 1:
         warn(f"cp is proved to converge for θ = 1, and θ is {theta:g}")
-    return primal_dual(problem, repeat(replace(_checked_steps(problem, settings), theta=theta)))
+    return fused_primal_dual(
+        problem, repeat(replace(_checked_steps(problem, settings), theta=theta))
+    )
 
 
 def dual_predictor_corrector(problem: Problem, settings: SolverSpec) -> Iterates:
@@ -49,12 +52,12 @@ def dual_predictor_corrector(problem: Problem, settings: SolverSpec) -> Iterates
 
 
 def ipdha2(problem: Problem, settings: SolverSpec) -> Iterates:
-    return primal_dual(problem, repeat(_checked_steps(problem, settings)))
+    return fused_primal_dual(problem, repeat(_checked_steps(problem, settings)))
 
 
 def rpdha2(problem: Problem, settings: SolverSpec) -> Iterates:
     steps = _relaxed(_checked_steps(problem, settings), settings, OVER_RELAXATION)
-    return primal_dual(problem, repeat(steps))
+    return fused_primal_dual(problem, repeat(steps))
 
 
 def gpdhg(problem: Problem, settings: SolverSpec) -> Iterates:
@@ -70,7 +73,7 @@ def gpdhg(problem: Problem, settings: SolverSpec) -> Iterates:
             f"θ = {theta:g}, α = {alpha:g}, β = {beta:g} and the bound on α is {bound:.4g}"
         )
     steps = replace(_checked_steps(problem, settings), theta=theta, relax=alpha, dual_relax=beta)
-    return primal_dual(problem, repeat(steps))
+    return fused_primal_dual(problem, repeat(steps))
 
 
 def diagonally_preconditioned(problem: Problem, settings: SolverSpec) -> Iterates:

@@ -18,6 +18,7 @@ from restore_cli.problem.problem import Measurement, Problem
 from restore_cli.solvers import stopping
 from restore_cli.solvers.algorithms import ALGORITHMS
 from restore_cli.solvers.iterate import Iterate
+from restore_cli.solvers.steps import primal_steps, suited_dual_steps
 from restore_cli.solvers.stopping import StopReason
 from restore_cli.spec.catalogue import CATALOGUE, foreign_parameters, without_foreign_parameters
 from restore_cli.spec.schema import AlgorithmName, SolverSpec
@@ -104,7 +105,7 @@ def _with_usable_parameters(settings: SolverSpec) -> SolverSpec:
 class _Run:
     def __init__(self, problem: Problem, settings: SolverSpec, monitor: Monitor) -> None:
         self.problem, self.settings, self.monitor = problem, settings, monitor
-        self.accuracy = stopping.Accuracy(problem, settings.tolerance)
+        self.accuracy = stopping.Accuracy(problem, settings.tolerance, settings.algo == "auto")
         self.small_change = stopping.SmallChange(settings.tolerance)
         self.history: list[Record] = []
         self.seconds = 0.0
@@ -125,7 +126,7 @@ class _Run:
                 reason = "small_change"
             measured = self._measure(iterate) if reason or self._is_checked(k) else None
             if measured is not None:
-                reason = self._judge(k, measured) or reason
+                reason = self._judge(k, iterate, measured) or reason
             self.seconds += clock() - resumed
 
             if self.monitor.average:
@@ -151,13 +152,19 @@ class _Run:
             iterate.point, iterate.feasible_dual(self.problem), iterate.work
         )
 
-    def _judge(self, k: int, measured: Measurement) -> StopReason | None:
+    def _judge(self, k: int, iterate: Iterate, measured: Measurement) -> StopReason | None:
         size = abs(measured.objective)
         if not isfinite(size) or size > _BLOW_UP * self.early_objective > 0:
             return "diverged"
         if k <= _EARLY_ITERATIONS and not self.early_objective:
             self.early_objective = size and max(size, self.problem.resolution or 0)
-        return self.accuracy.judge(k, measured) if self.settings.stop == "accuracy" else None
+        if self.settings.stop == "change":
+            return None
+        reason = self.accuracy.judge(k, measured)
+        if reason == "estimated" and self.settings.algo != "auto":
+            suited = primal_steps(self.problem, suited_dual_steps(self.problem, self.settings))
+            return None if self.accuracy.is_crawling(iterate, suited) else reason
+        return reason
 
     def _accumulate(self, k: int, iterate: Iterate) -> None:
         blocks = [*iterate.point, *iterate.feasible_dual(self.problem)]

@@ -75,7 +75,8 @@ def metric_steps(problem: Problem, settings: SolverSpec, inner: Inner) -> Steps:
         else:
             share = (sigma / squared_norm * loads(problem, term)).tolist()
             dual.append(sigma / squared_norm)
-        metric = [total + part for total, part in zip(metric, share, strict=True)]
+        for block, part in enumerate(share):
+            metric[block] = metric[block] + part
     if settings.primal_step and settings.dual_step:
         return Steps([settings.primal_step] * len(metric), dual)
     primal = [

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import repeat
+from typing import NamedTuple
 
 from restore_cli.problem.cut import CutProblem
 from restore_cli.problem.problem import Problem
@@ -11,11 +12,24 @@ from restore_cli.solvers.dual_metric import choose_inner, dual_metric, metric_st
 from restore_cli.solvers.fourier_metric import fourier_grid, fourier_metric
 from restore_cli.solvers.iterate import Iterates
 from restore_cli.solvers.max_flow import max_flow
-from restore_cli.solvers.scheme import primal_dual
+from restore_cli.solvers.plane import Plane, fused_primal_dual
 from restore_cli.solvers.steps import Schedule, Steps
 from restore_cli.spec.schema import SolverSpec
 
 _RELAX = 1.8
+
+
+class _Ramp(NamedTuple):
+    """The last dual step as a multiple of the suited one, the first as a share of the last."""
+
+    boost: float
+    share: float
+    growth: float
+
+
+_FOURIER_RAMP = _Ramp(4.0, 0.12, 1.2)
+_DESCENT_RAMP = _Ramp(0.7, 0.2, 1.08)
+_PLAIN_RAMP = _Ramp(1.5, 0.2, 1.15)
 
 
 def can_accelerate(problem: Problem) -> bool:
@@ -27,10 +41,10 @@ def fastest(problem: Problem, settings: SolverSpec) -> Iterates:
     if isinstance(problem, CutProblem):
         return max_flow(problem)
     if grid := fourier_grid(problem):
-        return fourier_metric(problem, grid, _ramp(problem, settings, boost=2.8, growth=1.4))
+        return fourier_metric(problem, grid, _ramp(problem, settings, _FOURIER_RAMP))
     if can_accelerate(problem):
         rule = step_rules.relaxed_acceleration if problem.certified else step_rules.accelerated
-        return primal_dual(problem, rule(problem))
+        return fused_primal_dual(problem, rule(problem))
     term, *others = problem.terms
     if not others and term.has_exact_metric:
         exactly = choose_inner(problem, None, None)
@@ -38,13 +52,15 @@ def fastest(problem: Problem, settings: SolverSpec) -> Iterates:
         return dual_metric(problem, repeat(steps), exactly)
     if not others and isinstance(term, TotalVariation) and term.edges_are_independent:
         # Over-relaxing an inexact step can diverge, and one exact sweep gains more anyway.
-        ramp = _ramp(problem, settings, boost=0.7, growth=1.08)
+        ramp = _ramp(problem, settings, _DESCENT_RAMP)
+        if plane := Plane.of(problem):
+            return plane.block_descent(ramp)
         in_metric = (Steps(steps.primal, [1 / steps.primal[0]]) for steps in ramp)
         return dual_metric(problem, in_metric, choose_inner(problem, "bcd", 1))
-    return primal_dual(problem, _ramp(problem, settings, boost=1.5, growth=1.15))
+    return fused_primal_dual(problem, _ramp(problem, settings, _PLAIN_RAMP))
 
 
-def _ramp(problem: Problem, settings: SolverSpec, boost: float, growth: float) -> Schedule:
-    dual = step_rules.suited_dual_steps(problem, settings, boost)
+def _ramp(problem: Problem, settings: SolverSpec, ramp: _Ramp) -> Schedule:
+    dual = step_rules.suited_dual_steps(problem, settings, ramp.boost)
     steps = Steps(step_rules.primal_steps(problem, dual), dual, relax=_RELAX, dual_relax=_RELAX)
-    return step_rules.ramped(problem, steps, growth)
+    return step_rules.ramped(problem, steps, ramp.share, ramp.growth)

@@ -115,22 +115,24 @@ def accelerated(problem: Problem) -> Schedule:
 def relaxed_acceleration(problem: Problem) -> Schedule:
     """The same τ ∝ 1/k with over-relaxation in place of θ, which saves a third of the iterations.
 
-    It has no proof, so it is for problems whose duality gap certifies the result.
+    It has no proof, so it is for problems whose duality gap certifies the result. Once
+    information has had time to cross the image, nearly constant steps do better.
     """
+    crossing = max(100, max(problem.start[0].shape) // 2)
     squared_norm = sum(term.norm**2 for term in problem.terms)
-    for k in count(1):
-        tau = 1 / (0.6 * problem.strong_convexity * (k + 2))
+    for k in count(3):
+        tau = 1 / (0.6 * problem.strong_convexity * min(k, crossing * (k / crossing) ** 0.3))
         dual = [MARGIN / (tau * squared_norm)] * len(problem.terms)
         yield Steps([tau] * len(problem.start), dual, relax=1.7, dual_relax=1.7)
 
 
-def ramped(problem: Problem, steps: Steps, growth: float) -> Schedule:
-    """Raise the non-smooth terms' σ to that of `steps`, by `growth` every fourth iteration.
+def ramped(problem: Problem, steps: Steps, share: float, growth: float) -> Schedule:
+    """Raise the non-smooth terms' σ from a `share` of `steps`, by `growth` every 4 iterations.
 
     Small dual steps move the large shapes, and large ones settle the flat regions. The steps end
     up constant, so the usual convergence proof applies from there.
     """
-    share = 0.2 if problem.dual_start is None else 0.6
+    share = share if problem.dual_start is None else max(share, 0.4)
     while share < 1:
         pairs = zip(steps.dual, problem.terms, strict=True)
         dual = [float(step) * (1 if term.smooth else share) for step, term in pairs]

@@ -1,5 +1,6 @@
 """When to look at the iterates, and whether they are good enough."""
 
+from collections.abc import Sequence
 from math import inf
 from typing import Literal
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from restore_cli.arrays import Array, Blocks
 from restore_cli.kernels.vectors import squared_distance
+from restore_cli.problem.cut import CutProblem
 from restore_cli.problem.problem import Measurement, Problem
 from restore_cli.solvers.iterate import Iterate
 
@@ -16,11 +18,13 @@ EXPLANATIONS: dict[StopReason, str] = {
     "certified": "the duality gap proves the objective within the tolerance",
     "estimated": "the objective is estimated within the tolerance",
     "small_change": "the change fell below the tolerance",
-    "max_iter": "not converged; raise --max-iter or --tol, or use --algo auto",
+    "max_iter": "not converged; raise --max-iter, or loosen --tol",
     "diverged": "the iterates diverged; leave the steps and the relaxation automatic",
 }
 # A change of up to this many units of rounding is no change.
 _STANDSTILL = 10
+# A check costs several iterations, and only a maximum flow is done in fewer than these.
+_FIRST_CHECK = 6
 
 
 def relative_gap(measured: Measurement) -> float | None:
@@ -41,47 +45,73 @@ class Accuracy:
     calibrated against long runs by benchmarks/stopping.py.
     """
 
-    def __init__(self, problem: Problem, tolerance: float) -> None:
+    def __init__(self, problem: Problem, tolerance: float, steps_vary: bool) -> None:
         self.problem, self.tolerance = problem, tolerance
+        # Growing steps give a fast descent that ends when they stop growing.
+        self._least_ratio = 0.51 if steps_vary else 0.42
         #: The next iteration to be judged.
-        self.due = 1
+        self.due = 1 if isinstance(problem, CutProblem) else _FIRST_CHECK
         self._iterations: list[int] = []
         self._objectives: list[float] = []
 
     def judge(self, k: int, measured: Measurement) -> StopReason | None:
         self._iterations.append(k)
         self._objectives.append(measured.objective)
-        gap = relative_gap(measured)
-        error = inf if gap is None else gap
-        if not self.problem.certified:
-            error = min(error, self._estimate(measured))
         if abs(measured.objective) <= self._resolution():
-            error = 0.0
+            error = veto = 0.0
+        elif self.problem.certified:
+            gap = relative_gap(measured)
+            error = veto = inf if gap is None else gap
+        else:
+            error, veto = self._estimates(measured)
         error = max(error, measured.violation)
-        if error <= self.tolerance:
-            return "certified" if self.problem.certified else "estimated"
-        # No error here falls faster than about k⁻³, so nothing is missed until then.
-        growth = (error / self.tolerance) ** (1 / 3) if self.tolerance else inf
-        self.due = max(k + 3, int(k * np.clip(growth, 1.06, 4 if self.problem.certified else 1.35)))
-        return None
+        # No error here falls much faster than k⁻³, so little is missed until then.
+        growth = (error / self.tolerance) ** 0.3 if self.tolerance else inf
+        self.due = max(k + 3, int(k * np.clip(growth, 1.06, 3 if self.problem.certified else 1.35)))
+        if max(error, veto) > self.tolerance:
+            return None
+        return "certified" if self.problem.certified else "estimated"
+
+    def is_crawling(self, iterate: Iterate, steps: Sequence[float]) -> bool:
+        """Whether one primal step of the size that suits the problem would still gain much.
+
+        Far too short a step hardly changes the objective, which looks just like convergence.
+        """
+        problem, gain = self.problem, 0.0
+        problem.adjoint_into(iterate.feasible_dual(problem), iterate.work)
+        for f, x, push, step in zip(
+            problem.functions, iterate.point, iterate.work, steps, strict=True
+        ):
+            gain += squared_distance(f.prox(x - step * push, step), x)[0] / (2 * step)
+        return gain > max(self.tolerance * abs(self._objectives[-1]), self._resolution())
 
     def _resolution(self) -> float:
         known = self.problem.resolution
         return 1e-13 * abs(self._objectives[0]) if known is None else known
 
-    def _estimate(self, measured: Measurement) -> float:
-        if self._iterations[-1] < 8:
-            return inf
-        tail = max(self._tail(window=0.67, least_ratio=0.5), self._tail(window=0.82, least_ratio=0))
-        error = max(1.2 * abs(measured.objective - measured.lagrangian), 1.6 * tail)
-        return error / abs(measured.objective) if measured.objective else inf
+    def _estimates(self, measured: Measurement) -> tuple[float, float]:
+        """The relative error, and a second opinion that shows whether progress has lately slowed.
 
-    def _tail(self, window: float, least_ratio: float) -> float:
-        """The sum of all later changes, from the last two: exact if the error is a power of k."""
+        The second is only sound once the checks lie close, so it never schedules them.
+        """
+        size = abs(measured.objective)
+        if len(self._iterations) < 3 or size == 0:
+            return inf, inf
+        tail, ratio = self._tail(window=0.67, least_ratio=self._least_ratio)
+        # The slower the descent, the less its rate can be trusted to hold.
+        descent = float(np.interp(ratio, (0.42, 0.52), (1.3, 1.8))) * tail
+        lag = 1.2 * abs(measured.objective - measured.lagrangian)
+        return max(lag, descent) / size, 2 * self._tail(window=0.82, least_ratio=0)[0] / size
+
+    def _tail(self, window: float, least_ratio: float) -> tuple[float, float]:
+        """The sum of all later changes, and the ratio of the last two that predicts it.
+
+        It is exact if the error is a power of k.
+        """
         k = self._iterations[-1]
         earlier, recent = self._swing(window**2 * k, window * k), self._swing(window * k, k)
-        ratio = np.clip(recent / earlier if earlier else 1, least_ratio, 0.95)
-        return float(recent * ratio / (1 - ratio))
+        ratio = min(max(recent / earlier if earlier else 1, least_ratio), 0.95)
+        return recent * ratio / (1 - ratio), ratio
 
     def _swing(self, first: float, last: float) -> float:
         """The range of the objective between two iterations."""

@@ -13,6 +13,7 @@ from restore_cli.errors import SettingsError
 from restore_cli.estimate.impulses import find_impulses
 from restore_cli.estimate.noise import NoiseEstimate, estimate_noise
 from restore_cli.estimate.weight import choose_weight
+from restore_cli.kernels.threads import serial_blas
 from restore_cli.models.image import ImageModel, Observation, image_model, pixel_sample
 from restore_cli.models.priors import Smoothness
 from restore_cli.notes import note
@@ -129,7 +130,8 @@ class Subject:
         from restore_cli.estimate.blur import estimate_blur
 
         hit = self._impulses if self.missing is None else self._impulses | self.missing
-        found = estimate_blur(self.data, hit if hit.any() else None)
+        with serial_blas():
+            found = estimate_blur(self.data, hit if hit.any() else None)
         if found.family in ("sharp", "unknown"):
             self._set({"degradation.blur.type": "none"})
             verdict = {

@@ -7,6 +7,7 @@ import numpy as np
 from restore_cli.arrays import Array
 from restore_cli.errors import InputError
 from restore_cli.kernels.compiler import clock
+from restore_cli.kernels.threads import serial_blas
 from restore_cli.models.completion import completion_problem
 from restore_cli.notes import note, warn
 from restore_cli.solvers.driver import Monitor, run
@@ -46,7 +47,8 @@ def complete_matrix(inputs: Inputs, spec: Spec, monitor: Monitor) -> Result:
             monitor, score=lambda x: metrics.errors(x[0].reshape(data.shape), reference)
         )
     preparation = clock() - began
-    solution = run(problem, spec.solver, monitor)
+    with serial_blas():
+        solution = run(problem, spec.solver, monitor)
     filled = solution.x[0].reshape(data.shape)
     filled = np.where(known, data, filled) if lam is None else filled
     model = "nuclear" if lam is None else "nuclear-l2"

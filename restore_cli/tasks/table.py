@@ -55,4 +55,4 @@ def perform(inputs: Inputs, spec: Spec, monitor: "Monitor") -> "Result":
         image = result.image / 255 if spec.task == "segment" else result.image
         axes = inputs.axes if image.shape == inputs.data.shape else None
         scores = metrics.score(image, inputs.reference, axes)._asdict()
-    return replace(result, notes=heard, **scores)
+    return replace(result, notes=[note for note in heard if note.level != "status"], **scores)

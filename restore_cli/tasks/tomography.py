@@ -49,11 +49,16 @@ def simulated_scan(clean: Inputs, spec: Spec) -> Inputs:
     return replace(clean, data=project_image(clean, spec), reference=clean.data)
 
 
-def reconstruct(inputs: Inputs, spec: Spec, monitor: Monitor) -> Result:
-    began = clock()
+def scan_of(inputs: Inputs, spec: Spec) -> tuple[Array, Array | None, Geometry]:
+    """The line integrals as an image, which of them are unusable, and the rays that they follow."""
     angles = _angles(inputs, spec.geometry)
     sinogram, missing = _attenuation(inputs, len(angles))
-    geometry = _located(sinogram, angles, spec.geometry, inputs.reference)
+    return sinogram, missing, _located(sinogram, angles, spec.geometry, inputs.reference)
+
+
+def reconstruct(inputs: Inputs, spec: Spec, monitor: Monitor) -> Result:
+    began = clock()
+    sinogram, missing, geometry = scan_of(inputs, spec)
     spec, noise = _with_model(sinogram, spec)
     in_range = precision.is_in_single_range(sinogram)
     chosen = precision.by_tolerance(spec.solver, 2e-5 if in_range else np.inf)
@@ -97,7 +102,6 @@ def _geometry(settings: GeometrySpec, angles: Array, size: int, detectors: int) 
 
 
 def _attenuation(inputs: Inputs, views: int) -> tuple[Array, Array | None]:
-    """The line integrals as an image, and which of them are unusable."""
     sinogram = inputs.data
     if sinogram.ndim != 2:
         raise InputError(
