@@ -16,6 +16,7 @@ test: .venv/installed-test
 
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/limits.py
 
 clean:
 	rm -rf .venv demo dist
