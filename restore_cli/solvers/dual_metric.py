@@ -6,6 +6,7 @@ With several terms the metric is block diagonal, one block a term.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from operator import add
 
 import numpy as np
 
@@ -75,8 +76,7 @@ def metric_steps(problem: Problem, settings: SolverSpec, inner: Inner) -> Steps:
         else:
             share = (sigma / squared_norm * loads(problem, term)).tolist()
             dual.append(sigma / squared_norm)
-        for block, part in enumerate(share):
-            metric[block] = metric[block] + part
+        metric = list(map(add, metric, share))
     if settings.primal_step and settings.dual_step:
         return Steps([settings.primal_step] * len(metric), dual)
     primal = [

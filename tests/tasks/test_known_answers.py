@@ -189,13 +189,20 @@ def test_mask_codings_polarity_and_exact_known_pixels(rng):
         rc.inpaint(image, np.eye(5))
 
 
-@pytest.mark.parametrize(
-    ("model", "image"),
-    [("auto", np.indices((256, 256)).sum(0) / 510), ("tv-l2", halves((256, 256), 0.2, 0.8))],
-)
-def test_a_large_hole_is_filled_all_through(model, image):
-    hole = impulse(image.shape, np.s_[48:208, 40:216]) > 0
-    result = rc.inpaint(np.where(hole, 1, image).astype("f4"), hole, model=model, max_iter=600)
+LARGE_HOLE = impulse((256, 256), np.s_[48:208, 40:216]) > 0
+
+
+def test_an_edge_crosses_a_large_hole_at_no_extra_cost():
+    """Any monotone profile has the variation of the sharp edge, so the picture is not unique."""
+    image = halves((256, 256), 0.2, 0.8)
+    damaged = np.where(LARGE_HOLE, 1, image).astype("f4")
+    result = rc.inpaint(damaged, LARGE_HOLE, model="tv-l2", max_iter=600)
+    assert twins.total_variation(result.image) < 1.01 * twins.total_variation(image)
+
+
+def test_a_ramp_is_carried_all_through_a_large_hole():
+    image, hole = np.indices((256, 256)).sum(0) / 510, LARGE_HOLE
+    result = rc.inpaint(np.where(hole, 1, image).astype("f4"), hole, max_iter=600)
     assert abs(result.image - image)[hole].mean() < 0.01
 
 
