@@ -1,7 +1,11 @@
-"""A whole iteration on a grey 2-D image in one pass: a pointwise f, and TV.
+"""Several whole iterations on a grey 2-D image in one pass over memory: a pointwise f, and TV.
 
-The primal step runs one row ahead of the dual step, so the extrapolated image never leaves the L1
-cache. `fit` is as in `pointwise`, on the flattened image.
+An iteration works on *units* of rows, and on the *joint* between each unit and the next. A joint
+needs the units on both sides, and a unit needs both its joints from the iteration before. So each
+iteration can trail the one before by a single unit, and find its rows in the cache.
+The result is the same for any number of iterations a pass, and of threads.
+
+`fit` is as in `pointwise`, on the flattened image.
 """
 
 import math
@@ -13,92 +17,59 @@ import numpy as np
 
 from restore_cli.arrays import Array
 from restore_cli.kernels.compiler import inlined, kernel
-from restore_cli.kernels.pointwise import Fit, clip, proximal_point
+from restore_cli.kernels.pointwise import Fit, clip, conjugate_at, proximal_point, value_at
 
-# (x, the proximal point, y down, y across), each (height, width)
-Planes = tuple[Array, Array, Array, Array]
-# (τ, θ, α)
-PrimalStep = tuple[float, float, float]
+# (x, the proximal point, y down, y across, the extrapolated point). The last has a spare column.
+Planes = tuple[Array, Array, Array, Array, Array]
+# The columns of a table of steps, which has a row for each iteration.
+TAU, THETA, RELAX, SIGMA, DUAL_RELAX = range(5)
+# How the dual step is taken: projected on discs, on squares, or by a sweep of BCD on squares.
+ISOTROPIC, ANISOTROPIC, BLOCK_DESCENT = range(3)
+UNIT_ROWS = {ISOTROPIC: 1, ANISOTROPIC: 1, BLOCK_DESCENT: 2}
 
 _ZERO: Any = np.float32(0)
 
 
 @inlined
-def _descend_row(
-    kind: int, planes: Planes, fit: Fit, step: PrimalStep, i: int, ahead: Array
-) -> None:
-    """The primal step on row i, which leaves the extrapolated row in `ahead`."""
-    tau, theta, relax = step
+def _descend_row(kind: int, planes: Planes, fit: Fit, steps: Array, i: int) -> None:
+    tau, theta, relax = steps[TAU], steps[THETA], steps[RELAX]
     x, point, down, across = planes[0][i], planes[1][i], planes[2][i], planes[3][i]
-    above, has_above = planes[2][max(i - 1, 0)], np.float32(i > 0)
+    ahead, above, has_above = planes[4][i], planes[2][max(i - 1, 0)], np.float32(i > 0)
     width = x.size
-    ahead[0] = -across[0]
-    for j in range(width - 1):
-        ahead[j + 1] = across[j] - across[j + 1]
+    ahead[0] = 0
+    for j in range(width):
+        ahead[j + 1] = across[j]
     first = np.uint64(i * width)
     for j in range(np.uint64(width)):
         old = x[j]
-        push = ahead[j] + has_above * above[j] - down[j]
+        push = ahead[j] - across[j] + has_above * above[j] - down[j]
         new = proximal_point(kind, old - tau * push, fit, first + j, tau)
         point[j] = new
         ahead[j] = new + theta * (new - old)
         x[j] = old + relax * (new - old)
+    # This makes the last difference zero.
+    ahead[width] = ahead[width - 1]
 
 
-@cache
-def first_rows(kind: int) -> Callable[..., None]:
-    """The primal step on the first row of each band, before any thread changes y around it."""
-
-    def loop(starts: Array, halo: Array, planes: Planes, fit: Fit, step: PrimalStep) -> None:
-        for i, ahead in zip(starts, halo):  # noqa: B905 (Numba has no strict zip)
-            _descend_row(kind, planes, fit, step, i, ahead)
-
-    return kernel(loop)
+@inlined
+def _projected(isotropic: bool, p: float, q: float, radius: float) -> tuple[float, float]:
+    if isotropic:
+        factor = radius / math.sqrt(max(p * p + q * q, radius * radius))
+        return factor * p, factor * q
+    return clip(p, -radius, radius), clip(q, -radius, radius)
 
 
-@cache
-def primal_dual_pass(kind: int, isotropic: bool) -> Callable[..., None]:
-    """The scheme on one band. `first` and `beyond` are its first row and the next band's."""
-
-    def loop(
-        start: int,
-        stop: int,
-        scratch: Array,
-        first: Array,
-        beyond: Array,
-        planes: Planes,
-        fit: Fit,
-        step: PrimalStep,
-        radius: float,
-        sigma: float,
-        relax: float,
-    ) -> None:
-        height, width = planes[0].shape
-        here, below = scratch[0], scratch[1]
-        for j in range(width):
-            here[j] = first[j]
-        for i in range(start, stop):
-            if i + 1 < stop:
-                _descend_row(kind, planes, fit, step, i + 1, below[:width])
-            else:
-                for j in range(width):
-                    below[j] = beyond[j] if stop < height else here[j]
-            # The scratch rows have one spare place, which makes the last difference zero.
-            here[width] = here[width - 1]
-            down, across = planes[2][i], planes[3][i]
-            for j in range(width):
-                p = down[j] + sigma * (below[j] - here[j])
-                q = across[j] + sigma * (here[j + 1] - here[j])
-                if isotropic:
-                    factor = radius / math.sqrt(max(p * p + q * q, radius * radius))
-                    p, q = factor * p, factor * q
-                else:
-                    p, q = clip(p, -radius, radius), clip(q, -radius, radius)
-                down[j] += relax * (p - down[j])
-                across[j] += relax * (q - across[j])
-            here, below = below, here
-
-    return kernel(loop)
+@inlined
+def _ascend_row(isotropic: bool, planes: Planes, radius: float, steps: Array, i: int) -> None:
+    sigma, relax = steps[SIGMA], steps[DUAL_RELAX]
+    down, across, ahead = planes[2][i], planes[3][i], planes[4]
+    here, below = ahead[i], ahead[min(i + 1, len(ahead) - 1)]
+    for j in range(down.size):
+        p = down[j] + sigma * (below[j] - here[j])
+        q = across[j] + sigma * (here[j + 1] - here[j])
+        p, q = _projected(isotropic, p, q, radius)
+        down[j] += relax * (p - down[j])
+        across[j] += relax * (q - across[j])
 
 
 @inlined
@@ -106,65 +77,107 @@ def _settle_across(u: Array, y: Array, moves: Array, radius: float, weight: floa
     """Exact minimisation over a row's even edges, then its odd ones."""
     step = np.float32(0.5) / weight
     even, both = moves[0], moves[1]
-    for j in range(u.size - 1):
+    for j in range(y.size):
         new = clip(y[j] + step * (u[j + 1] - u[j]), -radius, radius)
         even[j + 1] = weight * (new - y[j]) if j & 1 == 0 else _ZERO
-    for j in range(u.size - 1):
+    for j in range(y.size):
         slope = u[j + 1] + even[j + 2] - u[j] + even[j]
         new = clip(y[j] + step * slope, -radius, radius)
         both[j + 1] = even[j + 1] if j & 1 == 0 else weight * (new - y[j])
         y[j] += both[j + 1] / weight
-    for j in range(u.size):
+    # The last edge leaves the image.
+    y[-1] = both[y.size] = 0
+    for j in range(y.size):
         u[j] += both[j + 1] - both[j]
 
 
 @inlined
-def _settle_down(upper: Array, lower: Array, y: Array, radius: float, weight: float) -> None:
-    step = np.float32(0.5) / weight
-    for j in range(y.size):
-        new = clip(y[j] + step * (lower[j] - upper[j]), -radius, radius)
-        move = weight * (new - y[j])
-        y[j] = new
-        upper[j] += move
-        lower[j] -= move
+def _settle_down(planes: Planes, radius: float, weight: float, i: int) -> None:
+    """Exact minimisation over the edges between row i and the next."""
+    if i + 1 < len(planes[4]):
+        y, upper, lower = planes[2][i], planes[4][i], planes[4][i + 1]
+        step = np.float32(0.5) / weight
+        for j in range(y.size):
+            new = clip(y[j] + step * (lower[j] - upper[j]), -radius, radius)
+            move = weight * (new - y[j])
+            y[j] = new
+            upper[j] += move
+            lower[j] -= move
 
 
 @cache
-def descent_pass(kind: int) -> Callable[..., None]:
-    """The primal step and one sweep of BCD on anisotropic TV, for some strips of `rows` rows.
+def sweep(kind: int, method: int) -> Callable[..., None]:
+    """The iterations in `table` on the units from `top` to `bottom`.
 
-    The edges between strips are left to `join_strips`, for which `ends` keeps u on each strip's
-    first and last row. So the order of the edges does not depend on the number of threads.
+    With each iteration the two ends move down by their `drift`. A thread's band shrinks away from
+    its neighbours, (1, −1), and then a wedge that grows from each seam, (−1, 1), does the rest.
+    `moves` is two rows of zeros, each two longer than the image's.
     """
+    rows = UNIT_ROWS[method]
 
     def loop(
-        start: int,
-        stop: int,
-        scratch: Array,
-        rows: int,
-        ends: Array,
+        top: int,
+        bottom: int,
+        drift: tuple[int, int],
+        moves: Array,
         planes: Planes,
         fit: Fit,
-        step: PrimalStep,
         radius: float,
-        weight: float,
+        table: Array,
     ) -> None:
-        height, width = planes[0].shape
-        for strip in range(start, stop):
-            top, bottom = strip * rows, min((strip + 1) * rows, height) - 1
-            above = ends[strip, 0]
-            for i in range(top, bottom + 1):
-                here = ends[strip, int(i > top)] if i in (top, bottom) else scratch[i % 2, :width]
-                _descend_row(kind, planes, fit, step, i, here)
-                _settle_across(here, planes[3][i], scratch[2:], radius, weight)
-                if i > top:
-                    _settle_down(above, here, planes[2][i - 1], radius, weight)
-                above = here
+        for front in range(top, bottom + 2 * len(table)):
+            for k in range(len(table)):
+                steps, unit = table[k], front - k
+                start, stop = top + k * drift[0], bottom + k * drift[1]
+                if start <= unit < stop:
+                    for i in range(rows * unit, min(rows * (unit + 1), len(planes[0]))):
+                        _descend_row(kind, planes, fit, steps, i)
+                        if method == BLOCK_DESCENT:
+                            _settle_across(planes[4][i], planes[3][i], moves, radius, steps[TAU])
+                    if method == BLOCK_DESCENT:
+                        _settle_down(planes, radius, steps[TAU], 2 * unit)
+                if start - (drift[0] < 0) < unit <= stop - (drift[1] < 0):
+                    if method == BLOCK_DESCENT:
+                        _settle_down(planes, radius, steps[TAU], 2 * unit - 1)
+                    else:
+                        _ascend_row(method == ISOTROPIC, planes, radius, steps, unit - 1)
 
     return kernel(loop)
 
 
-@kernel
-def join_strips(rows: int, ends: Array, down: Array, radius: float, weight: float) -> None:
-    for strip in range(1, len(ends)):
-        _settle_down(ends[strip - 1, 1], ends[strip, 0], down[strip * rows - 1], radius, weight)
+@cache
+def measure(kind: int, isotropic: bool, certify: bool) -> Callable[..., tuple[float, ...]]:
+    """f(x̃), TV(x̃), ⟨Dx̃, y⟩ and, to `certify`, f*(−Dᵀy), with y projected as it is read.
+
+    `rows` is four rows of zeros, each longer than the image's.
+    """
+
+    def loop(
+        start: int, stop: int, rows: Array, planes: Planes, fit: Fit, radius: float
+    ) -> tuple[float, ...]:
+        height, width = planes[1].shape
+        above, down, across, here = rows[0], rows[1], rows[2], rows[3]
+        own = variation = pairing = conjugate = 0.0
+        for i in range(max(start - 1, 0), stop):
+            above, down = down, above
+            point, below = planes[1][i], planes[1][min(i + 1, height - 1)]
+            raw_down, raw_across = planes[2][i], planes[3][i]
+            for j in range(width):
+                down[j], across[j + 1] = _projected(isotropic, raw_down[j], raw_across[j], radius)
+                here[j] = point[j]
+            here[width] = here[width - 1]
+            if i < start:
+                continue
+            first = np.uint64(i * width)
+            for j in range(np.uint64(width)):
+                right = j + np.uint64(1)
+                p, q = below[j] - here[j], here[right] - here[j]
+                variation += math.sqrt(p * p + q * q) if isotropic else abs(p) + abs(q)
+                pairing += p * down[j] + q * across[right]
+                own += value_at(kind, here[j], fit, first + j)
+                if certify:
+                    divergence = down[j] - above[j] + across[right] - across[j]
+                    conjugate += conjugate_at(kind, divergence, fit, first + j)
+        return own, radius * variation, pairing, conjugate
+
+    return kernel(loop)

@@ -159,13 +159,24 @@ def dual_step(kind: int) -> Callable[..., None]:
     return kernel(loop)
 
 
+@inlined
+def value_at(kind: int, x: float, fit: Fit, i: Any) -> float:
+    return _at(fit[1], i) * _cost(kind, np.float64(x), np.float64(_at(fit[0], i)))
+
+
+@inlined
+def conjugate_at(kind: int, y: float, fit: Fit, i: Any) -> float:
+    slope, target, weight = np.float64(y), np.float64(_at(fit[0], i)), np.float64(_at(fit[1], i))
+    x = clip(_maximiser(kind, slope, target, weight), np.float64(fit[2]), np.float64(fit[3]))
+    return x * slope - weight * _cost(kind, x, target) if abs(x) < np.inf else np.inf
+
+
 @cache
 def value(kind: int) -> Callable[..., float]:
     def loop(start: int, stop: int, x: Array, fit: Fit) -> float:
-        target, weight = fit[:2]
         total = 0.0
         for i in range(np.uint64(start), np.uint64(stop)):
-            total += _at(weight, i) * _cost(kind, np.float64(x[i]), np.float64(_at(target, i)))
+            total += value_at(kind, x[i], fit, i)
         return total
 
     return kernel(loop)
@@ -174,13 +185,9 @@ def value(kind: int) -> Callable[..., float]:
 @cache
 def conjugate(kind: int) -> Callable[..., float]:
     def loop(start: int, stop: int, y: Array, sign: float, fit: Fit) -> float:
-        targets, weights, lower, upper = fit
         total = 0.0
         for i in range(np.uint64(start), np.uint64(stop)):
-            slope = np.float64(sign * y[i])
-            target, weight = np.float64(_at(targets, i)), np.float64(_at(weights, i))
-            x = clip(_maximiser(kind, slope, target, weight), np.float64(lower), np.float64(upper))
-            total += x * slope - weight * _cost(kind, x, target) if abs(x) < np.inf else np.inf
+            total += conjugate_at(kind, sign * y[i], fit, i)
         return total
 
     return kernel(loop)

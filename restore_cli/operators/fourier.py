@@ -29,6 +29,14 @@ def corner(shape: Shape) -> tuple[slice, ...]:
     return tuple(slice(size) for size in shape)
 
 
+def filtered_rows(rows: Array, gains: Array) -> Array:
+    """Each row padded with zeros to `fast_size`, filtered, and cut back: a symmetric map."""
+    length = fast_size(rows.shape[-1])
+    spectrum = np.fft.rfft(rows, length)
+    spectrum *= gains
+    return np.ascontiguousarray(np.fft.irfft(spectrum, length)[..., : rows.shape[-1]])
+
+
 class Fourier:
     """The unitary transform on a (depth, height, width) grid, one channel at a time.
 

@@ -1,6 +1,7 @@
 """The X-ray transform of a square image."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from itertools import pairwise
 
@@ -12,7 +13,7 @@ from restore_cli.kernels.threads import in_bands
 from restore_cli.kernels.vectors import dot
 from restore_cli.operators.back_projection import ramp_filtered
 from restore_cli.operators.base import Operator
-from restore_cli.operators.fourier import Fourier, fast_size
+from restore_cli.operators.fourier import Fourier, fast_size, filtered_rows
 from restore_cli.operators.geometry import Geometry
 
 # Taller strips outgrow the cache; shorter ones restart each ray more often.
@@ -22,6 +23,8 @@ _NEGLIGIBLE_LENGTH = 1e-7
 _NORM_TOLERANCE = 1e-4
 _NORM_ITERATIONS = 30
 _SYMBOL_ITERATIONS, _SYMBOL_MARGIN = 10, 1.1
+
+_Map = Callable[[Array], Array]
 
 
 class Projector(Operator):
@@ -119,25 +122,33 @@ class Projector(Operator):
         return upper
 
     def gram_symbol(self, grid: Fourier) -> Array:
-        """RᵀR blurs like 2·views/|ω|, down to a floor that a single view sets.
-
-        Power iterations find the factor that makes this symbol dominate. They approach it from
-        below, which a margin makes up for.
-        """
-        size, views = self.geometry.size, len(self.geometry.angles)
         _, down, across = grid.frequencies()
-        symbol = (2 * views / np.hypot(np.hypot(down, across), 2 / size) + size).astype(grid.real)
-        x = np.random.default_rng(0).standard_normal(self.input_shape).astype(grid.real)
-        factor = 0.0
-        for _ in range(_SYMBOL_ITERATIONS):
-            product = self.adjoint(self.apply(x))
-            energy = dot(x, product)
-            if energy <= 0:
-                break
-            grid.inverse(grid.transform(product) / symbol, x)
-            factor = dot(x, product) / energy
-            x /= np.abs(x).max()
-        return _SYMBOL_MARGIN * factor * symbol
+        symbol = self._blurring(np.hypot(down, across)).astype(grid.real)
+
+        def sharpened(image: Array) -> Array:
+            grid.inverse(grid.transform(image) / symbol, out := np.empty_like(image))
+            return out
+
+        noise = np.random.default_rng(0).standard_normal(self.input_shape, grid.real)
+        return symbol * _dominating(lambda x: self.adjoint(self.apply(x)), sharpened, noise)
+
+    def row_symbol(self) -> Array:
+        """Likewise for C ⪰ RRᵀ, where C filters each view by itself."""
+        detectors = self.geometry.detectors
+        # The detector spans about the image, whatever its pitch.
+        pixels = self.geometry.size / detectors * math.sqrt(2)
+        symbol = self._blurring(2 * np.pi * np.fft.rfftfreq(fast_size(detectors), pixels))
+
+        def sharpened(sinogram: Array) -> Array:
+            return filtered_rows(sinogram, 1 / symbol)
+
+        noise = np.random.default_rng(0).standard_normal(self.output_shape, np.float32)
+        return symbol * _dominating(lambda y: self.apply(self.adjoint(y)), sharpened, noise)
+
+    def _blurring(self, frequency: Array) -> Array:
+        """RᵀR and RRᵀ blur like 2·views/|ω|, down to a floor that a single view sets."""
+        size, views = self.geometry.size, len(self.geometry.angles)
+        return 2 * views / np.hypot(frequency, 2 / size) + size
 
     def filtered_back_projection(self, sinogram: Array) -> Array:
         """The classical direct reconstruction, of `input_shape` and in the sinogram's precision.
@@ -145,3 +156,20 @@ class Projector(Operator):
         Its scale is right for parallel scans of 180° or more, and close for full fan scans.
         """
         return self.adjoint(ramp_filtered(sinogram.reshape(self.output_shape), self.geometry))
+
+
+def _dominating(gram: _Map, inverse: _Map, x: Array) -> float:
+    """The factor that makes a metric, given by its `inverse`, dominate `gram`.
+
+    Power iterations approach it from below, which a margin makes up for.
+    """
+    factor = 0.0
+    for _ in range(_SYMBOL_ITERATIONS):
+        product = gram(x)
+        energy = dot(x, product)
+        if energy <= 0:
+            break
+        x = inverse(product)
+        factor = dot(x, product) / energy
+        x /= np.abs(x).max()
+    return _SYMBOL_MARGIN * factor

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import count
 from math import isfinite
 from typing import NamedTuple
 
@@ -17,7 +16,7 @@ from restore_cli.notes import note, warn
 from restore_cli.problem.problem import Measurement, Problem
 from restore_cli.solvers import stopping
 from restore_cli.solvers.algorithms import ALGORITHMS
-from restore_cli.solvers.iterate import Iterate
+from restore_cli.solvers.iterate import Iterate, advanced
 from restore_cli.solvers.steps import primal_steps, suited_dual_steps
 from restore_cli.solvers.stopping import StopReason
 from restore_cli.spec.catalogue import CATALOGUE, foreign_parameters, without_foreign_parameters
@@ -115,16 +114,25 @@ class _Run:
     def finish(self) -> Solution:
         settings, problem = self.settings, self.problem
         by_change = settings.stop == "change"
+        sees_all = by_change or self.monitor.every_iteration or self.monitor.average
         resumed = clock()
         iterates = ALGORITHMS[settings.algo](problem, settings)
-        before = problem.start
-        for k in count(1):
-            iterate = next(iterates)
-            change = stopping.relative_change(iterate.x, before) if by_change else None
+        k, latest, before = 0, problem.start, None
+        while True:
+            unseen = 0 if sees_all else min(self.accuracy.due, settings.max_iter) - k - 1
+            if unseen:
+                latest = advanced(iterates, unseen).x
+            self.seconds += clock() - resumed if not by_change else 0
+            before = _copied(latest, into=before)
+            resumed = resumed if by_change else clock()
+
+            k, iterate = k + unseen + 1, next(iterates)
+            latest = iterate.x
+            change = stopping.relative_change(latest, before) if by_change else None
             reason: StopReason | None = None
             if change is not None and self.small_change.is_met(change, iterate):
                 reason = "small_change"
-            measured = self._measure(iterate) if reason or self._is_checked(k) else None
+            measured = iterate.measure(problem) if reason or self._is_checked(k) else None
             if measured is not None:
                 reason = self._judge(k, iterate, measured) or reason
             self.seconds += clock() - resumed
@@ -132,25 +140,16 @@ class _Run:
             if self.monitor.average:
                 self._accumulate(k, iterate)
             if measured is not None or self.monitor.every_iteration:
-                change = change or stopping.relative_change(iterate.x, before)
-                self._record(k, iterate, change, measured or self._measure(iterate))
+                change = change or stopping.relative_change(latest, before)
+                self._record(k, iterate, change, measured or iterate.measure(problem))
             if measured is not None and (reason or k == settings.max_iter):
                 return self._solution(iterate, reason or "max_iter", measured)
             resumed = clock()
-            if by_change or self.monitor.every_iteration or self._is_checked(k + 1):
-                before = _copied(iterate.x, into=None if before is problem.start else before)
-                resumed = resumed if by_change else clock()
-        raise AssertionError("the iterations are endless")
 
     def _is_checked(self, k: int) -> bool:
         if self.settings.stop == "change":
             return k in (1, self.settings.max_iter) or k % _CHANGE_LOG_INTERVAL == 0
         return k in (self.accuracy.due, self.settings.max_iter)
-
-    def _measure(self, iterate: Iterate) -> Measurement:
-        return self.problem.measure(
-            iterate.point, iterate.feasible_dual(self.problem), iterate.work
-        )
 
     def _judge(self, k: int, iterate: Iterate, measured: Measurement) -> StopReason | None:
         size = abs(measured.objective)
@@ -160,7 +159,7 @@ class _Run:
             self.early_objective = size and max(size, self.problem.resolution or 0)
         if self.settings.stop == "change":
             return None
-        reason = self.accuracy.judge(k, measured)
+        reason = self.accuracy.judge(k, measured, iterate.geometric)
         if reason == "estimated" and self.settings.algo != "auto":
             suited = primal_steps(self.problem, suited_dual_steps(self.problem, self.settings))
             return None if self.accuracy.is_crawling(iterate, suited) else reason

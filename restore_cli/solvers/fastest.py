@@ -12,6 +12,7 @@ from restore_cli.solvers.dual_metric import choose_inner, dual_metric, metric_st
 from restore_cli.solvers.fourier_metric import fourier_grid, fourier_metric
 from restore_cli.solvers.iterate import Iterates
 from restore_cli.solvers.max_flow import max_flow
+from restore_cli.solvers.nested import nested
 from restore_cli.solvers.plane import Plane, fused_primal_dual
 from restore_cli.solvers.steps import Schedule, Steps
 from restore_cli.spec.schema import SolverSpec
@@ -28,7 +29,6 @@ class _Ramp(NamedTuple):
 
 
 _FOURIER_RAMP = _Ramp(4.0, 0.12, 1.2)
-_DESCENT_RAMP = _Ramp(0.7, 0.2, 1.08)
 _PLAIN_RAMP = _Ramp(1.5, 0.2, 1.15)
 
 
@@ -40,6 +40,8 @@ def can_accelerate(problem: Problem) -> bool:
 def fastest(problem: Problem, settings: SolverSpec) -> Iterates:
     if isinstance(problem, CutProblem):
         return max_flow(problem)
+    if iterates := nested(problem):
+        return iterates
     if grid := fourier_grid(problem):
         return fourier_metric(problem, grid, _ramp(problem, settings, _FOURIER_RAMP))
     if can_accelerate(problem):
@@ -52,7 +54,7 @@ def fastest(problem: Problem, settings: SolverSpec) -> Iterates:
         return dual_metric(problem, repeat(steps), exactly)
     if not others and isinstance(term, TotalVariation) and term.edges_are_independent:
         # Over-relaxing an inexact step can diverge, and one exact sweep gains more anyway.
-        ramp = _ramp(problem, settings, _DESCENT_RAMP)
+        ramp = step_rules.growing(problem, step_rules.suited_dual_steps(problem, SolverSpec()))
         if plane := Plane.of(problem):
             return plane.block_descent(ramp)
         in_metric = (Steps(steps.primal, [1 / steps.primal[0]]) for steps in ramp)

@@ -1,12 +1,13 @@
 """The variables of a primal-dual algorithm, allocated once and updated in place."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from restore_cli.arrays import Blocks, Step
-from restore_cli.problem.problem import Problem
+from restore_cli.problem.problem import Measurement, Problem
 
 
 @dataclass
@@ -19,6 +20,8 @@ class Iterate:
     work: Blocks
     #: Whether over-relaxation may have carried y out of the domain of g*.
     overshoots: bool = False
+    #: Whether the error falls faster than a power of k, so that less descent is still to come.
+    geometric: bool = False
 
     @classmethod
     def first(cls, problem: Problem) -> "Iterate":
@@ -43,6 +46,9 @@ class Iterate:
             term.dual_step(y, self.work, step, relax)
         self.overshoots = relax > 1
 
+    def measure(self, problem: Problem) -> Measurement:
+        return problem.measure(self.point, self.feasible_dual(problem), self.work)
+
     def feasible_dual(self, problem: Problem) -> Blocks:
         """y in the domain of g*: a copy where over-relaxation may have carried it out."""
         if not self.overshoots:
@@ -51,3 +57,20 @@ class Iterate:
 
 
 Iterates = Iterator[Iterate]
+
+
+@dataclass(frozen=True)
+class Leaping(Iterator[Iterate]):
+    """Iterates that come cheaper when those between two looks are asked for at once."""
+
+    leap: Callable[[int], Iterate]
+
+    def __next__(self) -> Iterate:
+        return self.leap(1)
+
+
+def advanced(iterates: Iterates, count: int) -> Iterate:
+    """The iterate `count` iterations on."""
+    if isinstance(iterates, Leaping):
+        return iterates.leap(count)
+    return next(islice(iterates, count - 1, None))

@@ -1,81 +1,115 @@
-"""The same iterations as `scheme` and `dual_metric`, in one pass, for a grey image under TV."""
+"""The same iterations as `scheme` and `dual_metric`, many to a pass, for a grey image under TV."""
+
+from itertools import islice
+from math import inf
 
 import numpy as np
 
-from restore_cli.arrays import Array
 from restore_cli.functions.pointwise import Pointwise
 from restore_cli.kernels import plane as kernels
+from restore_cli.kernels.pointwise import ABSOLUTE
 from restore_cli.kernels.threads import bands, in_bands
-from restore_cli.problem.problem import Problem
+from restore_cli.problem.problem import Measurement, Problem
+from restore_cli.problem.term import Term
 from restore_cli.problem.total_variation import TotalVariation
-from restore_cli.solvers.iterate import Iterate, Iterates
+from restore_cli.solvers.iterate import Iterate, Iterates, Leaping
 from restore_cli.solvers.scheme import primal_dual
-from restore_cli.solvers.steps import Schedule
+from restore_cli.solvers.steps import Schedule, Steps
 
-_STRIP_ROWS = 32
+# The rows that a pass has in hand should fit a core's own cache.
+_CACHE_BYTES = 600_000
+_MOST_ITERATIONS_A_PASS = 16
+_SPARE_COLUMNS = 16
 
 
-class Plane:
-    """A problem that is a pointwise f and unweighted TV on one plane, as the kernels take it."""
+class Plane(Iterate):
+    """The iterate of a pointwise f and unweighted TV on one plane, as the kernels take it."""
 
-    def __init__(self, problem: Problem, f: Pointwise, term: TotalVariation) -> None:
-        self.iterate, self.real = Iterate.first(problem), problem.dtype.type
+    def __init__(self, problem: Problem) -> None:
+        (f,), (term,) = problem.functions, problem.terms
+        assert isinstance(f, Pointwise) and isinstance(term, TotalVariation)
+        super().__init__(**vars(Iterate.first(problem)))
+        self.dtype = problem.dtype
         self.kind, self.fit = f.kind, f.fit(problem.start[0])
         (self.isotropic, _), self.radius, _ = term.function.ball(problem.start[0])
-        self.shape = term.gradient.image_shape[2:]
-        arrays = self.iterate.x[0], self.iterate.point[0], *self.iterate.y[0]
-        self.planes = tuple(array.reshape(self.shape) for array in arrays)
+        self.shape = height, width = term.gradient.image_shape[2:]
+        ahead = np.empty((height, width + _SPARE_COLUMNS), self.dtype)
+        self.work = [ahead.reshape(-1)[: height * width].reshape(problem.start[0].shape)]
+        arrays = self.x[0], self.point[0], *self.y[0]
+        self.planes = (*(array.reshape(self.shape) for array in arrays), ahead)
+
+    @staticmethod
+    def suits(problem: Problem, term: Term) -> bool:
+        # The kernels count on y being zero on edges that leave the image, as from a zero start.
+        if not isinstance(term, TotalVariation) or problem.dual_start is not None:
+            return False
+        plain = np.ndim(term.function.weight) == 0 and bool((term.gradient.scales == 1).all())
+        return plain and term.gradient.image_shape[:2] == (1, 1)
 
     @classmethod
     def of(cls, problem: Problem) -> "Plane | None":
-        f, term = problem.functions[0], problem.terms[0]
-        if not (isinstance(f, Pointwise) and isinstance(term, TotalVariation)):
-            return None
-        # The kernels count on y being zero on edges that leave the image, as from a zero start.
-        alone = len(problem.functions) == len(problem.terms) == 1 and problem.dual_start is None
-        plain = np.ndim(term.function.weight) == 0 and (term.gradient.scales == 1).all()
-        is_grey_plane = term.gradient.image_shape[:2] == (1, 1)
-        return cls(problem, f, term) if alone and plain and is_grey_plane else None
+        (f, *slopes), (term, *others) = problem.functions, problem.terms
+        alone = isinstance(f, Pointwise) and not (slopes or others)
+        return cls(problem) if alone and cls.suits(problem, term) else None
 
-    def primal_dual(self, schedule: Schedule) -> Iterates:
-        (height, width), real = self.shape, self.real
-        starts = np.array([start for start, _ in bands(height, height * width)])
-        halo = np.empty((len(starts) + 1, width), real)
-        scratch = np.empty((len(starts), 2, width + 16), real)
-        first_rows = kernels.first_rows(self.kind)
-        sweep = kernels.primal_dual_pass(self.kind, self.isotropic)
+    def sums(self, certify: bool = False) -> list[float]:
+        """f(x̃), TV(x̃), ⟨Dx̃, y⟩ and, to `certify`, f*(−Dᵀy)."""
+        (height, width), loop = self.shape, kernels.measure(self.kind, self.isotropic, certify)
 
-        def band(start: int, stop: int, *arguments: Array) -> None:
-            n = int(starts.searchsorted(start))
-            sweep(start, stop, scratch[n], halo[n], halo[n + 1], *arguments)
+        def band(start: int, stop: int) -> tuple[float, ...]:
+            rows = np.zeros((4, width + _SPARE_COLUMNS), self.dtype)
+            return loop(start, stop, rows, self.planes, self.fit, self.radius)
 
-        for steps in schedule:
-            primal = (
-                self.planes,
-                self.fit,
-                tuple(map(real, (*steps.primal, steps.theta, steps.relax))),
-            )
-            first_rows(starts, halo, *primal)
-            dual = self.radius, real(steps.dual[0]), real(steps.dual_relax)
-            in_bands(band, height, height * width, *primal, *dual)
-            self.iterate.overshoots = steps.dual_relax > 1
-            yield self.iterate
+        return np.sum(in_bands(band, height, height * width), axis=0).tolist()
 
-    def block_descent(self, schedule: Schedule) -> Iterates:
+    def measure(self, problem: Problem) -> Measurement:
+        own, variation, pairing, conjugate = self.sums(problem.certified)
+        lower = -conjugate if problem.certified else -inf
+        return Measurement(own + variation, own + pairing, lower, 0.0)
+
+    def primal_dual(self, schedule: Schedule) -> Leaping:
+        return self._iterates(
+            schedule, kernels.ISOTROPIC if self.isotropic else kernels.ANISOTROPIC
+        )
+
+    def block_descent(self, schedule: Schedule) -> Leaping:
         """iPrePDHG with one sweep, for anisotropic TV; the metric's weight is the primal step."""
-        (height, width), real = self.shape, self.real
-        ends = np.empty((-(-height // _STRIP_ROWS), 2, width), real)
-        sweep = kernels.descent_pass(self.kind)
+        self.geometric = self.kind == ABSOLUTE
+        plain = (Steps(steps.primal, steps.dual) for steps in schedule)
+        return self._iterates(plain, kernels.BLOCK_DESCENT)
 
-        def band(start: int, stop: int, *arguments: Array) -> None:
-            sweep(start, stop, np.zeros((4, width + 16), real), _STRIP_ROWS, ends, *arguments)
+    def _iterates(self, schedule: Schedule, method: int) -> Leaping:
+        rows = kernels.UNIT_ROWS[method]
+        unit_bytes = rows * (len(self.planes) + 1) * self.planes[0][0].nbytes
+        depth = min(max(_CACHE_BYTES // unit_bytes - 2, 2), _MOST_ITERATIONS_A_PASS)
 
-        for steps in schedule:
-            tau = real(steps.primal[0])
-            primal = self.planes, self.fit, (tau, real(1), real(1))
-            in_bands(band, len(ends), height * width, *primal, self.radius, tau)
-            kernels.join_strips(_STRIP_ROWS, ends, self.planes[2], self.radius, tau)
-            yield self.iterate
+        def leap(count: int) -> Iterate:
+            passes = -(-count // depth)
+            for n in range(passes):
+                self._pass(method, list(islice(schedule, (count + n) // passes)))
+            return self
+
+        return Leaping(leap)
+
+    def _pass(self, method: int, schedule: list[Steps]) -> None:
+        (height, width), count = self.shape, len(schedule)
+        table = [(*s.primal, s.theta, s.relax, *s.dual, s.dual_relax) for s in schedule]
+        arguments = self.planes, self.fit, self.radius, np.array(table, self.dtype)
+        loop, units = kernels.sweep(self.kind, method), -(-height // kernels.UNIT_ROWS[method])
+        # Bands are made of blocks so tall that the wedges at two seams cannot meet.
+        blocks, work = max(units // (2 * count + 1), 1), count * height * width
+
+        def sweep(top: int, bottom: int, drift: tuple[int, int]) -> None:
+            ends = units * top // blocks, units * bottom // blocks
+            loop(*ends, drift, np.zeros((2, width + _SPARE_COLUMNS), self.dtype), *arguments)
+
+        def band(top: int, bottom: int) -> None:
+            sweep(top, bottom, (int(top > 0), -int(bottom < blocks)))
+
+        in_bands(band, blocks, work)
+        for seam, _ in bands(blocks, work)[1:]:
+            sweep(seam, seam, (-1, 1))
+        self.overshoots = schedule[-1].dual_relax > 1
 
 
 def fused_primal_dual(problem: Problem, schedule: Schedule) -> Iterates:

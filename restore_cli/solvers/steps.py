@@ -139,3 +139,10 @@ def ramped(problem: Problem, steps: Steps, share: float, growth: float) -> Sched
         yield from repeat(replace(steps, primal=primal_steps(problem, dual), dual=dual), 4)
         share *= growth
     yield from repeat(steps)
+
+
+def growing(problem: Problem, suited: Sequence[float]) -> Schedule:
+    """σ ∝ k, which passes the `suited` steps at iteration 75 and stays put from iteration 400."""
+    for k in count(6):
+        dual = [step * min(k, 400) / 80 for step in suited]
+        yield Steps(primal_steps(problem, dual), dual)

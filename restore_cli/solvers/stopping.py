@@ -54,7 +54,7 @@ class Accuracy:
         self._iterations: list[int] = []
         self._objectives: list[float] = []
 
-    def judge(self, k: int, measured: Measurement) -> StopReason | None:
+    def judge(self, k: int, measured: Measurement, geometric: bool) -> StopReason | None:
         self._iterations.append(k)
         self._objectives.append(measured.objective)
         if abs(measured.objective) <= self._resolution():
@@ -63,7 +63,7 @@ class Accuracy:
             gap = relative_gap(measured)
             error = veto = inf if gap is None else gap
         else:
-            error, veto = self._estimates(measured)
+            error, veto = self._estimates(measured, 0.3 if geometric else self._least_ratio)
         error = max(error, measured.violation)
         # No error here falls much faster than k⁻³, so little is missed until then.
         growth = (error / self.tolerance) ** 0.3 if self.tolerance else inf
@@ -89,7 +89,7 @@ class Accuracy:
         known = self.problem.resolution
         return 1e-13 * abs(self._objectives[0]) if known is None else known
 
-    def _estimates(self, measured: Measurement) -> tuple[float, float]:
+    def _estimates(self, measured: Measurement, least_ratio: float) -> tuple[float, float]:
         """The relative error, and a second opinion that shows whether progress has lately slowed.
 
         The second is only sound once the checks lie close, so it never schedules them.
@@ -97,7 +97,7 @@ class Accuracy:
         size = abs(measured.objective)
         if len(self._iterations) < 3 or size == 0:
             return inf, inf
-        tail, ratio = self._tail(window=0.67, least_ratio=self._least_ratio)
+        tail, ratio = self._tail(window=0.67, least_ratio=least_ratio)
         # The slower the descent, the less its rate can be trusted to hold.
         descent = float(np.interp(ratio, (0.42, 0.52), (1.3, 1.8))) * tail
         lag = 1.2 * abs(measured.objective - measured.lagrangian)

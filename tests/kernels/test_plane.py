@@ -15,17 +15,20 @@ from restore_cli.solvers.steps import Steps
 TAU, SIGMA, LAM, RADIUS = 0.3, 0.4, 3.0, 0.2
 
 
-@pytest.fixture(params=[(9, 37), (8, 6), (1, 5), (7, 1)], ids=str)
+@pytest.fixture(params=[(9, 37), (8, 6), (61, 4), (1, 5), (7, 1)], ids=str)
 def data(request, monkeypatch, rng):
     monkeypatch.setattr(threads, "_WORK_PER_THREAD", 1)
-    monkeypatch.setattr(plane, "_STRIP_ROWS", 4)
     with threads.limited_threads(3):
         yield rng.random((1, 1, *request.param))
 
 
-def fused(data, isotropic):
+def problem_of(data, isotropic):
     term = TotalVariation(rc.Gradient(data.shape), rc.GroupNorm(RADIUS, isotropic))
-    return plane.Plane.of(rc.Problem([rc.SquaredError(data, LAM)], [term], [data]))
+    return rc.Problem([rc.SquaredError(data, LAM)], [term], [data])
+
+
+def fused(data, isotropic):
+    return plane.Plane.of(problem_of(data, isotropic))
 
 
 def proximal_point(x, y, data):
@@ -53,9 +56,7 @@ def test_the_scheme_in_one_pass(data, isotropic):
 def test_block_descent_in_one_pass(data):
     height, width = data.shape[2:]
     across = [(1, i, j) for odd in (0, 1) for i in range(height) for j in range(odd, width - 1, 2)]
-    down = [
-        (0, i, j) for i in sorted(range(height - 1), key=lambda i: i % 4 == 3) for j in range(width)
-    ]
+    down = [(0, i, j) for odd in (0, 1) for i in range(odd, height - 1, 2) for j in range(width)]
     x, y = data, np.zeros((2, height, width))
     for iterate in islice(fused(data, False).block_descent(repeat(Steps([TAU], [0]))), 4):
         point = proximal_point(x, y, data)
@@ -70,3 +71,27 @@ def test_block_descent_in_one_pass(data):
             u[far] -= TAU * move
         np.testing.assert_allclose(iterate.y[0][:, 0, 0], y, atol=1e-13)
         np.testing.assert_allclose(iterate.x[0], x, atol=1e-13)
+
+
+@pytest.mark.parametrize("method", ["primal_dual", "block_descent"])
+def test_a_leap_lands_where_single_iterations_do(data, method):
+    def iterates():
+        schedule = (Steps([TAU / k], [SIGMA * k], 0.9, 1.5, 1.7) for k in range(1, 99))
+        return getattr(fused(data, False), method)(schedule)
+
+    leaping, stepping = iterates(), iterates()
+    for count in 2, 3, 5, 21:
+        landed, walked = leaping.leap(count), list(islice(stepping, count))[-1]
+        for name in "x", "point", "y":
+            np.testing.assert_array_equal(getattr(landed, name), getattr(walked, name))
+
+
+@pytest.mark.parametrize("isotropic", [True, False])
+def test_the_fused_measurement_is_the_general_one(data, isotropic):
+    problem = problem_of(data, isotropic)
+    problem.certified = True
+    iterate = (
+        plane.Plane.of(problem).primal_dual(repeat(Steps([TAU], [SIGMA], 1, 1.8, 1.8))).leap(3)
+    )
+    general = problem.measure(iterate.point, iterate.feasible_dual(problem), iterate.work)
+    assert iterate.measure(problem) == pytest.approx(general, abs=1e-12)
