@@ -98,6 +98,14 @@ class Picture:
             values /= self.white
         return values
 
+    def values_by_colour(self) -> Array:
+        """`values`, with each colour in one piece of memory, which spares the solvers a copy."""
+        if not self.axes.endswith("S"):
+            return self.values()
+        planes = np.array(np.moveaxis(self.pixels[...], -1, 0), self.float_type, order="C")
+        planes /= self.white
+        return np.moveaxis(planes, 0, -1)
+
     @property
     def hidden(self) -> Array | None:
         """Which pixels are fully transparent; None if none is."""

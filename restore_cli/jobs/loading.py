@@ -65,7 +65,11 @@ def load(spec: Spec, options: Options, picture: Picture | None = None) -> Loaded
         like = picture or open_input(source, options)
         like = like.with_axes(spec.image.axes) if spec.image.axes else like
         # Counts are compared with the flat field's, whatever type each was stored in.
-        values = like.pixels[...].astype(like.float_type) if spec.geometry.flat else like.values()
+        values = (
+            like.pixels[...].astype(like.float_type)
+            if spec.geometry.flat
+            else like.values_by_colour()
+        )
         inputs = Inputs(values, like.axes, like.spacing, hidden=like.hidden)
     return Loaded(replace(inputs, **companions(spec, options)), like)
 

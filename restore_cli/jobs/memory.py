@@ -17,7 +17,7 @@ _SHARE_OF_FREE = 0.7
 _ALWAYS_FITS = 128_000_000
 
 # Peak counts of arrays the size of the image, measured with tracemalloc and rounded up.
-_TV, _TGV, _BLUR, _HOLES, _SCORES = 13, 42, 14, 5, 8
+_TV, _TGV, _BLUR, _HOLES, _SCORES = 13, 42, 10, 5, 8
 _OTHER_TASKS = {"segment": 40, "emd": 44, "complete": 32, "ct": 16}
 _CT_SLICE = 22
 # Depth adds a component to a gradient, and three to a symmetrised one.

@@ -28,7 +28,7 @@ def over_rows(loop: Callable[..., T], field: Array, *arguments: Any) -> list[T]:
     components, channels, depth, height, width = field.shape
 
     def band(start: int, stop: int) -> T:
-        scratch = np.empty((2, components, channels, width), field.dtype)
+        scratch = np.empty((3, components, channels, width), field.dtype)
         return loop(start, stop, scratch, field, *arguments)
 
     return in_bands(band, depth * height, field.size)
@@ -225,8 +225,8 @@ def measure(
     radius: float,
     radii: Array | None,
 ) -> tuple[float, float]:
-    """The weighted sum of the groups' lengths in Dx − w, and ⟨Dx − w, y⟩."""
-    rows, squares = scratch[0], scratch[1]
+    """The weighted sum of the groups' lengths in Dx − w, and ⟨Dx − w, Πy⟩."""
+    rows, squares, duals = scratch[0], scratch[1], scratch[2]
     by_component, by_channel = _group_counts(rows, grouping)
     total = pairing = 0.0
     for index in range(start, stop):
@@ -239,11 +239,17 @@ def measure(
                 for j in range(square.size):
                     weight = radius if radii is None else radii[k, c, z, i, j]
                     total += weight * math.sqrt(square[j])
+        _load(duals, None, stencil, y, z, i)
+        _shrinkage(squares, duals, grouping, radius, radii, z, i)
         for k in range(rows.shape[0]):
             for c in range(rows.shape[1]):
-                row, dual = rows[k, c], y[k, c, z, i]
+                row, dual, factor = (
+                    rows[k, c],
+                    duals[k, c],
+                    squares[k % by_component, c % by_channel],
+                )
                 for j in range(row.size):
-                    pairing += row[j] * dual[j]
+                    pairing += row[j] * factor[j] * dual[j]
     return total, pairing
 
 

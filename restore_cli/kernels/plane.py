@@ -11,38 +11,42 @@ The result is the same for any number of iterations a pass, and of threads.
 import math
 from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from restore_cli.arrays import Array
 from restore_cli.kernels.compiler import inlined, kernel
 from restore_cli.kernels.pointwise import Fit, clip, conjugate_at, proximal_point, value_at
+from restore_cli.kernels.vectors import aligned_zeros
 
-# (x, the proximal point, y down, y across, the extrapolated point). The last has a spare column.
-Planes = tuple[Array, Array, Array, Array, Array]
+# x, the proximal point, y down, y across, the extrapolated point with a spare column, and y across
+# shifted by one. Since y is zero on edges that leave the image, reading round an end gives zero.
+Planes = tuple[Array, Array, Array, Array, Array, Array]
 # The columns of a table of steps, which has a row for each iteration.
 TAU, THETA, RELAX, SIGMA, DUAL_RELAX = range(5)
 # How the dual step is taken: projected on discs, on squares, or by a sweep of BCD on squares.
 ISOTROPIC, ANISOTROPIC, BLOCK_DESCENT = range(3)
 UNIT_ROWS = {ISOTROPIC: 1, ANISOTROPIC: 1, BLOCK_DESCENT: 2}
+SPARE_COLUMNS = 16
 
-_ZERO: Any = np.float32(0)
+
+def workspace(width: int, dtype: DTypeLike) -> Array:
+    """One thread's `moves`: three scratch rows, then marks on a row's even and its odd edges."""
+    rows = aligned_zeros((5, width + SPARE_COLUMNS), dtype)
+    rows[3, 0 : width - 1 : 2] = rows[4, 1 : width - 1 : 2] = 1
+    return rows
 
 
 @inlined
-def _descend_row(kind: int, planes: Planes, fit: Fit, steps: Array, i: int) -> None:
+def _descend_row(kind: int, planes: Planes, fit: Fit, steps: Array, i: int, point: Array) -> None:
     tau, theta, relax = steps[TAU], steps[THETA], steps[RELAX]
-    x, point, down, across = planes[0][i], planes[1][i], planes[2][i], planes[3][i]
-    ahead, above, has_above = planes[4][i], planes[2][max(i - 1, 0)], np.float32(i > 0)
-    width = x.size
-    ahead[0] = 0
-    for j in range(width):
-        ahead[j + 1] = across[j]
+    x, down, across, ahead = planes[0][i], planes[2][i], planes[3][i], planes[4][i]
+    above, left, width = planes[2][i - 1], planes[5][i], x.size
     first = np.uint64(i * width)
     for j in range(np.uint64(width)):
         old = x[j]
-        push = ahead[j] - across[j] + has_above * above[j] - down[j]
+        push = left[j] - across[j] + above[j] - down[j]
         new = proximal_point(kind, old - tau * push, fit, first + j, tau)
         point[j] = new
         ahead[j] = new + theta * (new - old)
@@ -76,19 +80,18 @@ def _ascend_row(isotropic: bool, planes: Planes, radius: float, steps: Array, i:
 def _settle_across(u: Array, y: Array, moves: Array, radius: float, weight: float) -> None:
     """Exact minimisation over a row's even edges, then its odd ones."""
     step = np.float32(0.5) / weight
-    even, both = moves[0], moves[1]
+    even, both, is_even, is_odd = moves[0], moves[1], moves[3], moves[4]
     for j in range(y.size):
         new = clip(y[j] + step * (u[j + 1] - u[j]), -radius, radius)
-        even[j + 1] = weight * (new - y[j]) if j & 1 == 0 else _ZERO
+        even[j + 1] = is_even[j] * (new - y[j])
     for j in range(y.size):
-        slope = u[j + 1] + even[j + 2] - u[j] + even[j]
-        new = clip(y[j] + step * slope, -radius, radius)
-        both[j + 1] = even[j + 1] if j & 1 == 0 else weight * (new - y[j])
-        y[j] += both[j + 1] / weight
-    # The last edge leaves the image.
-    y[-1] = both[y.size] = 0
+        old = y[j]
+        slope = step * (u[j + 1] - u[j]) + np.float32(0.5) * (even[j + 2] + even[j])
+        move = even[j + 1] + is_odd[j] * (clip(old + slope, -radius, radius) - old)
+        both[j + 1] = move
+        y[j] = old + move
     for j in range(y.size):
-        u[j] += both[j + 1] - both[j]
+        u[j] += weight * (both[j + 1] - both[j])
 
 
 @inlined
@@ -111,7 +114,6 @@ def sweep(kind: int, method: int) -> Callable[..., None]:
 
     With each iteration the two ends move down by their `drift`. A thread's band shrinks away from
     its neighbours, (1, −1), and then a wedge that grows from each seam, (−1, 1), does the rest.
-    `moves` is two rows of zeros, each two longer than the image's.
     """
     rows = UNIT_ROWS[method]
 
@@ -131,7 +133,8 @@ def sweep(kind: int, method: int) -> Callable[..., None]:
                 start, stop = top + k * drift[0], bottom + k * drift[1]
                 if start <= unit < stop:
                     for i in range(rows * unit, min(rows * (unit + 1), len(planes[0]))):
-                        _descend_row(kind, planes, fit, steps, i)
+                        point = planes[1][i] if k == len(table) - 1 else moves[2]
+                        _descend_row(kind, planes, fit, steps, i, point)
                         if method == BLOCK_DESCENT:
                             _settle_across(planes[4][i], planes[3][i], moves, radius, steps[TAU])
                     if method == BLOCK_DESCENT:
@@ -147,10 +150,7 @@ def sweep(kind: int, method: int) -> Callable[..., None]:
 
 @cache
 def measure(kind: int, isotropic: bool, certify: bool) -> Callable[..., tuple[float, ...]]:
-    """f(x̃), TV(x̃), ⟨Dx̃, y⟩ and, to `certify`, f*(−Dᵀy), with y projected as it is read.
-
-    `rows` is four rows of zeros, each longer than the image's.
-    """
+    """f(x̃), TV(x̃), ⟨Dx̃, y⟩ and, to `certify`, f*(−Dᵀy), with y projected as it is read."""
 
     def loop(
         start: int, stop: int, rows: Array, planes: Planes, fit: Fit, radius: float

@@ -1,10 +1,22 @@
 """Passes over whole arrays that NumPy would do with temporaries, or sum in single precision."""
 
-import numpy as np
+from math import prod
 
-from restore_cli.arrays import Array
+import numpy as np
+from numpy.typing import DTypeLike
+
+from restore_cli.arrays import Array, Shape
 from restore_cli.kernels.compiler import kernel
 from restore_cli.kernels.threads import in_bands
+
+_CACHE_LINE = 64
+
+
+def aligned_zeros(shape: Shape, dtype: DTypeLike) -> Array:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    size = prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _CACHE_LINE, np.uint8)
+    return raw[-raw.ctypes.data % _CACHE_LINE :][:size].view(dtype).reshape(shape)
 
 
 def flat(array: Array) -> Array:

@@ -86,12 +86,16 @@ class Problem:
         for block in untouched:
             out[block].fill(0)
 
+    def feasible(self, y: Blocks) -> Blocks:
+        """`y` in the domain of g*, which over-relaxation may have left; valid until the next call."""
+        return [term.feasible(dual) for term, dual in zip(self.terms, y, strict=True)]
+
     def repair(self, x: Blocks) -> Blocks:
         """The solution that an iterate stands for: `x` itself, or a feasible point near it."""
         return x
 
     def measure(self, x: Blocks, y: Blocks, work: Blocks) -> Measurement:
-        """Judge `x` and a feasible `y`. `work` is scratch in the shape of x."""
+        """Judge `x`, and `y` made feasible. `work` is scratch in the shape of x."""
         own = sum(f.value(block) for f, block in zip(self.functions, x, strict=True))
         parts = [term.measure(x, dual) for term, dual in zip(self.terms, y, strict=True)]
         conjugates = sum(part.conjugate for part in parts)
@@ -111,6 +115,6 @@ class Problem:
         """The dual objective −f*(−Kᵀy) − g*(y), given g*(y)."""
         if not self.certified:
             return -inf
-        self.adjoint_into(y, work)
+        self.adjoint_into(self.feasible(y), work)
         pairs = zip(self.functions, work, strict=True)
         return -sum(f.conjugate(push, -1) for f, push in pairs) - conjugates

@@ -65,6 +65,11 @@ class Term:
             self._buffer = np.empty(self.shape, like.dtype)
         return self._buffer
 
+    def borrow(self, spare: Array) -> None:
+        """Keep Kx in `spare`, if it has the room, rather than in memory of the term's own."""
+        if spare.size >= prod(self.shape):
+            self._buffer = spare.reshape(-1)[: prod(self.shape)].reshape(self.shape)
+
     def apply(self, x: Blocks) -> Array:
         """Kx, in the term's buffer."""
         out = self.buffer(x[0])
@@ -80,6 +85,8 @@ class Term:
 
     def feasible(self, y: Array) -> Array:
         """The nearest point to `y` in the domain of g*, valid until the next call."""
+        if self.function.strong_convexity > 0:
+            return y
         if self._feasible.shape != y.shape or self._feasible.dtype != y.dtype:
             self._feasible = np.empty_like(y)
         self._feasible[...] = y
@@ -87,7 +94,8 @@ class Term:
         return self._feasible
 
     def measure(self, x: Blocks, y: Array) -> TermValue:
-        g, z = self.function, self.apply(x)
+        """At `x`, and at the feasible point nearest to `y`."""
+        g, z, y = self.function, self.apply(x), self.feasible(y)
         return TermValue(g.value(z), dot(z, y), g.conjugate(y), g.violation(z))
 
     def sweep(self, y: Array, u: Blocks, weight: float) -> None:

@@ -166,7 +166,7 @@ class _Run:
         return reason
 
     def _accumulate(self, k: int, iterate: Iterate) -> None:
-        blocks = [*iterate.point, *iterate.feasible_dual(self.problem)]
+        blocks = [*iterate.point, *self.problem.feasible(iterate.y)]
         self.averages = self.averages or [np.zeros_like(block) for block in blocks]
         for mean, block in zip(self.averages, blocks, strict=True):
             blend(mean, 1 - 1 / k, block, 1 / k)
@@ -184,9 +184,11 @@ class _Run:
 
     def _solution(self, iterate: Iterate, reason: StopReason, measured: Measurement) -> Solution:
         blocks = len(iterate.x)
+        for term, y in zip(self.problem.terms, iterate.y, strict=True):
+            term.function.project_dual(y)
         return Solution(
             x=self.problem.repair(iterate.point),
-            y=iterate.feasible_dual(self.problem),
+            y=iterate.y,
             algo=self.settings.algo,
             stop_reason=reason,
             iterations=self.history[-1].iteration,

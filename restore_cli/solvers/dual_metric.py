@@ -99,7 +99,6 @@ def dual_metric(problem: Problem, schedule: Schedule, inner: Inner) -> Iterates:
             else:
                 sub.weight = 1 / float(step)
                 _solve(sub, solver, inner.count, steps.dual_relax)
-        iterate.overshoots = steps.dual_relax > 1
         yield iterate
 
 

@@ -45,6 +45,8 @@ def fourier_metric(problem: Problem, grid_shape: Shape, schedule: Schedule) -> I
         if isinstance(blur := term.operators.get(0), Convolution) and len(term.operators) == 1
     }
     others = [number for number in range(len(problem.terms)) if number not in blurs]
+    for number in blurs:
+        problem.terms[number].borrow(ahead)
     spectrum = metric.grid.empty_spectrum(len(x))
     for steps in schedule:
         problem.adjoint_into(iterate.y, iterate.work, others)
@@ -65,7 +67,6 @@ def fourier_metric(problem: Problem, grid_shape: Shape, schedule: Schedule) -> I
         for number in others:
             step = steps.dual[number]
             problem.terms[number].dual_step(iterate.y[number], iterate.work, step, steps.dual_relax)
-        iterate.overshoots = steps.dual_relax > 1
         yield iterate
 
 

@@ -4,9 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-import numpy as np
-
 from restore_cli.arrays import Blocks, Step
+from restore_cli.kernels.vectors import aligned_zeros
 from restore_cli.problem.problem import Measurement, Problem
 
 
@@ -18,18 +17,17 @@ class Iterate:
     point: Blocks
     #: Kᵀy before a primal step, the extrapolated point after it, and free between iterations.
     work: Blocks
-    #: Whether over-relaxation may have carried y out of the domain of g*.
-    overshoots: bool = False
     #: Whether the error falls faster than a power of k, so that less descent is still to come.
     geometric: bool = False
 
     @classmethod
     def first(cls, problem: Problem) -> "Iterate":
-        x = [block.copy() for block in problem.start]
-        y = [np.zeros(term.shape, problem.dtype) for term in problem.terms]
-        for dual, start in zip(y, problem.dual_start or (), strict=False):
-            dual[...] = start.reshape(dual.shape)
-        point, work = ([np.empty_like(block) for block in x] for _ in range(2))
+        x, point, work = (
+            [aligned_zeros(block.shape, problem.dtype) for block in problem.start] for _ in range(3)
+        )
+        y = [aligned_zeros(term.shape, problem.dtype) for term in problem.terms]
+        for block, start in zip([*x, *y], problem.start + (problem.dual_start or []), strict=False):
+            block[...] = start.reshape(block.shape)
         return cls(x, y, point, work)
 
     def primal_step(
@@ -44,16 +42,9 @@ class Iterate:
         """y ← y + β(prox_σg*(y + σK·work) − y)."""
         for term, y, step in zip(problem.terms, self.y, steps, strict=True):
             term.dual_step(y, self.work, step, relax)
-        self.overshoots = relax > 1
 
     def measure(self, problem: Problem) -> Measurement:
-        return problem.measure(self.point, self.feasible_dual(problem), self.work)
-
-    def feasible_dual(self, problem: Problem) -> Blocks:
-        """y in the domain of g*: a copy where over-relaxation may have carried it out."""
-        if not self.overshoots:
-            return self.y
-        return [term.feasible(y) for term, y in zip(problem.terms, self.y, strict=True)]
+        return problem.measure(self.point, self.y, self.work)
 
 
 Iterates = Iterator[Iterate]

@@ -76,7 +76,7 @@ class _Scan:
 class _Outer(Iterate):
     def __init__(self, plane: Plane, fit: _Blur | _Scan, duals: list[Array]) -> None:
         x = [plane.x[0].copy()]
-        super().__init__(x, [*plane.y, *duals], plane.point, plane.work, True, fit.geometric)
+        super().__init__(x, [*plane.y, *duals], plane.point, plane.work, fit.geometric)
         self.plane, self.fit = plane, fit
 
     def measure(self, problem: Problem) -> Measurement:

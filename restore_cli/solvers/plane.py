@@ -9,6 +9,7 @@ from restore_cli.functions.pointwise import Pointwise
 from restore_cli.kernels import plane as kernels
 from restore_cli.kernels.pointwise import ABSOLUTE
 from restore_cli.kernels.threads import bands, in_bands
+from restore_cli.kernels.vectors import aligned_zeros
 from restore_cli.problem.problem import Measurement, Problem
 from restore_cli.problem.term import Term
 from restore_cli.problem.total_variation import TotalVariation
@@ -19,7 +20,6 @@ from restore_cli.solvers.steps import Schedule, Steps
 # The rows that a pass has in hand should fit a core's own cache.
 _CACHE_BYTES = 600_000
 _MOST_ITERATIONS_A_PASS = 16
-_SPARE_COLUMNS = 16
 
 
 class Plane(Iterate):
@@ -33,10 +33,11 @@ class Plane(Iterate):
         self.kind, self.fit = f.kind, f.fit(problem.start[0])
         (self.isotropic, _), self.radius, _ = term.function.ball(problem.start[0])
         self.shape = height, width = term.gradient.image_shape[2:]
-        ahead = np.empty((height, width + _SPARE_COLUMNS), self.dtype)
+        ahead = aligned_zeros((height, width + kernels.SPARE_COLUMNS), self.dtype)
         self.work = [ahead.reshape(-1)[: height * width].reshape(problem.start[0].shape)]
         arrays = self.x[0], self.point[0], *self.y[0]
-        self.planes = (*(array.reshape(self.shape) for array in arrays), ahead)
+        left = self.y[0].reshape(-1)[height * width - 1 : -1].reshape(self.shape)
+        self.planes = (*(array.reshape(self.shape) for array in arrays), ahead, left)
 
     @staticmethod
     def suits(problem: Problem, term: Term) -> bool:
@@ -57,7 +58,7 @@ class Plane(Iterate):
         (height, width), loop = self.shape, kernels.measure(self.kind, self.isotropic, certify)
 
         def band(start: int, stop: int) -> tuple[float, ...]:
-            rows = np.zeros((4, width + _SPARE_COLUMNS), self.dtype)
+            rows = kernels.workspace(width, self.dtype)
             return loop(start, stop, rows, self.planes, self.fit, self.radius)
 
         return np.sum(in_bands(band, height, height * width), axis=0).tolist()
@@ -80,7 +81,7 @@ class Plane(Iterate):
 
     def _iterates(self, schedule: Schedule, method: int) -> Leaping:
         rows = kernels.UNIT_ROWS[method]
-        unit_bytes = rows * (len(self.planes) + 1) * self.planes[0][0].nbytes
+        unit_bytes = rows * 5 * self.planes[0][0].nbytes
         depth = min(max(_CACHE_BYTES // unit_bytes - 2, 2), _MOST_ITERATIONS_A_PASS)
 
         def leap(count: int) -> Iterate:
@@ -101,7 +102,7 @@ class Plane(Iterate):
 
         def sweep(top: int, bottom: int, drift: tuple[int, int]) -> None:
             ends = units * top // blocks, units * bottom // blocks
-            loop(*ends, drift, np.zeros((2, width + _SPARE_COLUMNS), self.dtype), *arguments)
+            loop(*ends, drift, kernels.workspace(width, self.dtype), *arguments)
 
         def band(top: int, bottom: int) -> None:
             sweep(top, bottom, (int(top > 0), -int(bottom < blocks)))
@@ -109,7 +110,6 @@ class Plane(Iterate):
         in_bands(band, blocks, work)
         for seam, _ in bands(blocks, work)[1:]:
             sweep(seam, seam, (-1, 1))
-        self.overshoots = schedule[-1].dual_relax > 1
 
 
 def fused_primal_dual(problem: Problem, schedule: Schedule) -> Iterates:

@@ -78,7 +78,7 @@ class Accuracy:
         Far too short a step hardly changes the objective, which looks just like convergence.
         """
         problem, gain = self.problem, 0.0
-        problem.adjoint_into(iterate.feasible_dual(problem), iterate.work)
+        problem.adjoint_into(problem.feasible(iterate.y), iterate.work)
         for f, x, push, step in zip(
             problem.functions, iterate.point, iterate.work, steps, strict=True
         ):

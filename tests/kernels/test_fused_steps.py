@@ -35,7 +35,8 @@ def test_dual_step_and_measure(shape, isotropic, coupled, dtype, error, rng):
 
     measured = term.measure([x, w], y)
     assert measured.value == pytest.approx(0.7 * twins.lengths(z, isotropic, coupled).sum(), error)
-    assert measured.pairing == pytest.approx((z * y).sum(), abs=30 * error)
+    feasible = twins.projected(y, 0.7, isotropic=isotropic, coupled=coupled)
+    assert measured.pairing == pytest.approx((z * feasible).sum(), abs=30 * error)
     nearest = twins.projected(y + 0.3 * z, 0.7, isotropic=isotropic, coupled=coupled)
     expected = y + 1.6 * (nearest - y)
     term.dual_step(y, [x, w], 0.3, 1.6)

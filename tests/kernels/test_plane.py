@@ -93,5 +93,5 @@ def test_the_fused_measurement_is_the_general_one(data, isotropic):
     iterate = (
         plane.Plane.of(problem).primal_dual(repeat(Steps([TAU], [SIGMA], 1, 1.8, 1.8))).leap(3)
     )
-    general = problem.measure(iterate.point, iterate.feasible_dual(problem), iterate.work)
+    general = problem.measure(iterate.point, iterate.y, iterate.work)
     assert iterate.measure(problem) == pytest.approx(general, abs=1e-12)
