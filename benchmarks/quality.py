@@ -14,7 +14,7 @@ import restore_cli as rc
 
 Rows = Iterator[Sequence[str]]
 # Photographs on which no default was chosen.
-HELD_OUT = ("astronaut.png", "rocket.jpg", "motorcycle_left.png", "brick.png", "moon.png")
+HELD_OUT = ("coins.png", "ihc.png", "gravel.png", "retina.jpg", "cell.png")
 
 
 def psnr(image: np.ndarray, clean: np.ndarray, margin: int = 0) -> float:
@@ -35,7 +35,8 @@ def folder(name: str) -> list[np.ndarray]:
 
 
 def held_out() -> list[np.ndarray]:
-    return [read(Path(skimage.data.data_dir, name))[100:356, 130:386] for name in HELD_OUT]
+    images = (read(Path(skimage.data.data_dir, name)) for name in HELD_OUT)
+    return [x[len(x) // 2 - 128 :, x.shape[1] // 2 - 128 :][:256, :256] for x in images]
 
 
 def colour_axis(image: np.ndarray) -> dict[str, int | None]:
@@ -174,6 +175,17 @@ def unknown_blur() -> Rows:
         yield f"unknown {family} blur, noise 0.005", mean(ours), f"given the blur {mean(informed)}"
 
 
+def wrong_blur() -> Rows:
+    cases = [
+        (x, rc.degrade(x, noise=0.005, defocus=5), radius)
+        for x in folder("grey") + held_out()
+        for radius in (4.5, 5.5)
+    ]
+    ours = [psnr(rc.deblur(data, defocus=radius).image, x) for x, data, radius in cases]
+    blurred = [psnr(data, x) for x, data, _ in cases]
+    yield "a defocus radius given 10% wrong", mean(ours), f"input {mean(blurred)}"
+
+
 def sharp_images() -> Rows:
     published = [
         read(f"published/{name}.png")
@@ -216,6 +228,7 @@ MEASUREMENTS = (
     camera_shake,
     known_blur,
     unknown_blur,
+    wrong_blur,
     sharp_images,
     inpainting,
 )

@@ -2,6 +2,7 @@
 
 - Without a blur: the least of Stein's unbiased estimate of the squared error (SURE).
 - With a blur: the whitest residual. Real captures have model error that no noise level shows.
+  A kernel that is slightly wrong whitens the residual with ghosts, so λ is lowered until they go.
 - An L1 fit through a blur: the best prediction of pixels that were held out.
 
 Every rule starts from a formula in the noise and the contrast, so λ follows the value range.
@@ -16,7 +17,9 @@ import numpy as np
 from restore_cli.arrays import Array
 from restore_cli.estimate.crops import representative_crops
 from restore_cli.estimate.noise import NoiseEstimate
+from restore_cli.estimate.ringing import has_zeros, ringing
 from restore_cli.models.image import ImageModel, ImageProblem, Observation, pixel_sample
+from restore_cli.operators.convolution import Convolution
 from restore_cli.solvers.driver import Solution, run
 from restore_cli.spec.schema import SolverSpec
 
@@ -24,6 +27,10 @@ _TRIAL = SolverSpec(tol=2e-3, max_iter=150)
 # Noise below this share of the contrast is taken to be this share, which keeps λ finite.
 _LEAST_NOISE = 5e-4
 _HELD_OUT_SHARE = 0.1
+# A residual this many times the noise is model error, which no λ will whiten.
+_HOPELESS_MISFIT = 6
+# A regular texture can measure up to the second without any ghost.
+_SOME_RINGING, _SURE_RINGING = 0.93, 1.5
 
 Score = Callable[[float], float]
 
@@ -54,12 +61,17 @@ def choose_weight(
         return _descend(_risk(crops, model, noise), guess, 1.5, 4)[0]
     std = max(noise.fine_std, _LEAST_NOISE * contrast)
     guess = unit * 2.2 * sqrt(contrast) * std**-1.5
-    whitest, colouredness = _descend(_colouredness(crops, model), guess / 3, 2.2, 5)
+    trials = [_Trials(crop, model) for crop in crops]
+    misfit = sqrt(np.mean([trial.squared_misfit(guess / 3) for trial in trials]))
+    if misfit > _HOPELESS_MISFIT * std:
+        return 4 * guess * std / misfit
+    whitest, colouredness = _descend(_colouredness(trials), guess / 3, 2.2, 5)
     # A residual can be white only if the model is right, and then a closer fit pays.
     chosen = whitest * max(2.2 * max(colouredness, 1) ** -1.6, 0.8)
-    return float(
-        np.clip(chosen, guess / 10, 4 * guess) if noise_is_given else min(chosen, 10 * guess)
-    )
+    # On fine textures whiteness overshoots, and too close a fit costs more than too loose a one.
+    chosen *= min(0.8 * guess / whitest, 1) ** 0.5
+    chosen = np.clip(chosen, guess / 10, 4 * guess) if noise_is_given else min(chosen, 10 * guess)
+    return _without_ghosts(crops, model, float(chosen))
 
 
 def _channel_factor(seen: Observation, model: ImageModel) -> float:
@@ -92,13 +104,23 @@ class _Trials:
     def __init__(self, seen: Observation, model: ImageModel) -> None:
         self.seen, self.model = seen, model
         self._last: Solution | None = None
+        self._lam = 0.0
+
+    def image(self, lam: float) -> Array:
+        if self._last is None or lam != self._lam:
+            warm = (self._last.x, self._last.y) if self._last and self.seen.forward else ()
+            problem = ImageProblem(replace(self.model, lam=lam), self.seen, *warm)
+            self._lam, self._last = lam, run(problem, _TRIAL)
+        return self._last.x[0]
 
     def prediction(self, lam: float) -> Array:
         """The data as the solution explains it."""
-        warm = (self._last.x, self._last.y) if self._last and self.seen.forward else ()
-        self._last = run(ImageProblem(replace(self.model, lam=lam), self.seen, *warm), _TRIAL)
-        image = self._last.x[0]
+        image = self.image(lam)
         return self.seen.forward.apply(image) if self.seen.forward else image
+
+    def squared_misfit(self, lam: float) -> float:
+        residual = _known(self.seen, self.prediction(lam) - self.seen.data)
+        return float(np.mean(np.square(residual, dtype=np.float64)))
 
 
 def _known(seen: Observation, values: Array) -> Array:
@@ -130,16 +152,15 @@ def _risk(crops: list[Observation], model: ImageModel, noise: NoiseEstimate) -> 
     return score
 
 
-def _colouredness(crops: list[Observation], model: ImageModel) -> Score:
+def _colouredness(trials: list[_Trials]) -> Score:
     """The energy of the residual's normalised autocorrelation; 1 for white noise."""
-    trials = [_Trials(crop, model) for crop in crops]
 
     def score(lam: float) -> float:
         logs = []
         for trial in trials:
             predicted, data = trial.prediction(lam), trial.seen.data
             residual = (predicted - data).astype(np.float64)
-            if model.fit == "kl":
+            if trial.model.fit == "kl":
                 residual /= np.sqrt(np.maximum(predicted, 0.05 * data.mean() or 1))
             residual = _known(trial.seen, residual - residual.mean())
             power = (np.abs(np.fft.rfftn(residual, axes=(1, 2, 3))) ** 2).sum(axis=0)
@@ -148,6 +169,27 @@ def _colouredness(crops: list[Observation], model: ImageModel) -> Score:
         return float(np.exp(np.mean(logs or [0])))
 
     return score
+
+
+def _without_ghosts(crops: list[Observation], model: ImageModel, lam: float) -> float:
+    """Lower λ for as long as the result rings, and lowering it helps."""
+    blur = crops[0].forward
+    if not isinstance(blur, Convolution) or len(blur.psf) > 1 or not has_zeros(blur.psf[0]):
+        return lam
+
+    def score(lam: float) -> float:
+        # Ghosts are the slowest part of a solution to change, so these solves start afresh.
+        return ringing([_Trials(crop, model).image(lam) for crop in crops], blur.psf[0])
+
+    level = score(lam)
+    for _ in range(3):
+        if level < _SOME_RINGING:
+            break
+        before, level = level, score(lam / 3.5)
+        if 0.98 * before < level < _SURE_RINGING:
+            break
+        lam /= 3.5 ** ((before - _SOME_RINGING) / (before - level) if level < _SOME_RINGING else 1)
+    return lam
 
 
 def _prediction_error(crops: list[Observation], model: ImageModel) -> Score:

@@ -96,6 +96,9 @@ class ImageProblem(Problem):
         if seen.missing is not None and seen.forward is None:
             # Only the primal step moves a missing pixel, so it must be longer.
             step /= 3
+        elif isinstance(seen.forward, Convolution) and len(seen.forward.psf) > 1:
+            # Haze from other planes hides most of a stack's contrast.
+            step /= 3
         elif isinstance(seen.forward, Convolution) and model.fit == "l2":
             # A weak fit leaves broad shapes to settle, which a large dual step slows down.
             step *= float(np.clip((model.lam / step / 20) ** 0.12, 0.7, 1.4))

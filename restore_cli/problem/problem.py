@@ -87,7 +87,7 @@ class Problem:
             out[block].fill(0)
 
     def feasible(self, y: Blocks) -> Blocks:
-        """`y` in the domain of g*, which over-relaxation may have left; valid until the next call."""
+        """`y` in the domain of g*, which over-relaxation may leave; valid until the next call."""
         return [term.feasible(dual) for term, dual in zip(self.terms, y, strict=True)]
 
     def repair(self, x: Blocks) -> Blocks:

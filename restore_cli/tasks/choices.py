@@ -166,12 +166,22 @@ class Subject:
             name = self._best_model()
             self._set({"model.name": name})
             note(f"model {name} (--model)")
+            self._choose_background()
         if self.spec.model.name.startswith("tgv") and settings.second_order is None:
             fills = self.spec.model.exact or self.spec.task == "inpaint"
             weight = _SECOND_ORDER_FOR_HOLES if fills else Smoothness.second_order
             self._set({"model.second_order": weight})
         if self.spec.model.name.endswith("kl") and self._filled.min() < 0:
             note("negative values count as zero photons (--model tv-l2 keeps them)")
+
+    def _choose_background(self) -> None:
+        """Light is never negative, and saying so holds back the ringing of a deconvolution."""
+        settings = self.spec.model
+        is_free = settings.background_level is None and settings.bounds is None
+        if is_free and self.kernel is not None and settings.name.endswith("kl"):
+            level = float(f"{max(min(self.noise.offset, float(self._filled.min())), 0):.3g}")
+            self._set({"model.background_level": level})
+            note(f"the result stays above a background of {level:g} (--background-level)")
 
     def _known_pixels_are_clean(self) -> bool:
         given = self.spec.degradation.noise
