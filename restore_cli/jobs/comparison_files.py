@@ -12,11 +12,11 @@ from restore_cli.files.log import LOG_COLUMNS, write_csv
 from restore_cli.files.picture import Picture
 from restore_cli.files.spec_file import write_spec
 from restore_cli.files.tables import Table
-from restore_cli.jobs import illustrations, saving
+from restore_cli.jobs import illustrations, memory, saving
 from restore_cli.jobs.comparison import Comparison, Entry, Lineup, compare
 from restore_cli.jobs.comparison_request import with_defaults
 from restore_cli.jobs.job import names_folder, output_path
-from restore_cli.jobs.loading import files_read, load
+from restore_cli.jobs.loading import Loaded, files_read, holds_table, load, preview
 from restore_cli.jobs.records import blank_record, finite, result_record
 from restore_cli.jobs.request import STREAM, Options, Request
 from restore_cli.notes import collected, note
@@ -34,7 +34,7 @@ def run_comparison(
     options = request.options
     spec, sidecar = request.spec_for(request.spec.input[0])
     illustrations.check_formats(options)
-    loaded = load(spec, options)
+    loaded = _load_if_it_fits(spec, options, len(lineup.runs))
     folder = Path(spec.output) if spec.output and names_folder(spec.output) else None
     sheet = _sheet_path(spec) if lineup.is_sweep or (spec.output and not folder) else None
     protected = [*files_read(spec), *request.sources, *filter(None, [sidecar])]
@@ -60,6 +60,15 @@ def run_comparison(
     if sheet:
         note(f"the contact sheet is {sheet}")
     return records
+
+
+def _load_if_it_fits(spec: Spec, options: Options, runs: int) -> Loaded:
+    if holds_table(spec.input[0], spec):
+        return load(spec, options)
+    header, picture = preview(spec.input[0], options)
+    needed = memory.needed_for(header, spec) + memory.needed_for_results(header, runs)
+    memory.require(needed, options, "compare on a crop")
+    return load(spec, options, picture)
 
 
 def _check_usage(spec: Spec, lineup: Lineup) -> None:

@@ -10,7 +10,7 @@ from restore_cli.files.bundled import SAMPLE_PREFIX, input_path
 from restore_cli.files.images import default_suffix
 from restore_cli.jobs.loading import files_read, header_of, holds_table
 from restore_cli.jobs.request import STREAM, Options, Request
-from restore_cli.notes import Note, note, warn
+from restore_cli.notes import Note, note, status, warn
 from restore_cli.spec.schema import Spec
 
 
@@ -80,7 +80,7 @@ def failure(source: str, message: str) -> Outcome:
 def repeat(heard: Iterable[Note]) -> None:
     """Say again, to whoever listens now, what was said earlier or in another process."""
     for each in heard:
-        (warn if each.level == "warning" else note)(each.text)
+        {"status": status, "note": note, "warning": warn}[each.level](each.text)
 
 
 def plan(request: Request, source: str, subfolder: Path = Path()) -> Job:

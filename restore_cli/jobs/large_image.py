@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from itertools import product
-from math import prod
 
 import numpy as np
 
 from restore_cli.arrays import Array
 from restore_cli.errors import InputError
+from restore_cli.estimate.window import Window, telling_window
 from restore_cli.files.bundled import input_path
 from restore_cli.files.companions import read_psf
 from restore_cli.files.lazy import Pixels, Region, extent, rearranged
@@ -19,9 +18,6 @@ from restore_cli.files.raw_array import blocks
 from restore_cli.jobs.job import Job
 from restore_cli.spec.schema import Spec
 from restore_cli.tasks.inputs import Inputs
-
-_CANDIDATES_PER_AXIS = 3
-_SAMPLE_DEPTH = 32
 
 
 @dataclass(frozen=True)
@@ -69,40 +65,23 @@ class LargeImage:
         return Inputs(values, self.picture.axes, self.picture.spacing, self.psf, hidden=missing)
 
     def sample(self, spec: Spec, channel: slice, most_values: int) -> Inputs:
-        """A window that stands for the image: all of a small one, else one with much detail."""
-        sizes = self.sizes
-        lengths = sizes | {"T": 1, "C": channel.stop - channel.start}
-        lengths |= {"Z": 1} if spec.image.slices else {}
-        while prod(lengths.values()) > most_values:
-            deep = lengths.get("Z", 1) > min(_SAMPLE_DEPTH, lengths["Y"], lengths["X"])
-            axis = "Z" if deep else max("YX", key=lambda each: lengths[each])
-            lengths[axis] = lengths[axis] * 7 // 8
+        """The window of those channels that stands for the image, at the middle time point."""
+        in_turn = "TZ" if spec.image.slices else "T"
+        middles = {axis: size // 2 for axis, size in self.sizes.items() if axis in in_turn}
+        fixed = {axis: slice(at, at + 1) for axis, at in middles.items()} | {"C": channel}
+        sizes = {
+            axis: fixed[axis].stop - fixed[axis].start if axis in fixed else size
+            for axis, size in self.sizes.items()
+        }
 
-        def choices(axis: str) -> list[slice]:
-            length, room = lengths[axis], sizes[axis] - lengths[axis]
-            if axis == "C":
-                return [channel]
-            spread = np.linspace(0, room, _CANDIDATES_PER_AXIS, dtype=int)
-            # Starts keep in step with JPEG's blocks, which the noise estimate looks for.
-            starts = (
-                {int(start) // 16 * 16 for start in spread} if axis in "YX" else [(room + 1) // 2]
-            )
-            return [slice(start, start + length) for start in sorted(starts)]
+        def region(window: Window) -> Region:
+            return tuple((window | fixed)[axis] for axis in sizes)
 
-        windows = list(product(*map(choices, sizes)))
-        if len(windows) > 1:
-            details = {number: self._detail(window) for number, window in enumerate(windows)}
-            ranked = sorted((n for n in details if details[n]), key=details.__getitem__) or [0]
-            # Not the very busiest, where texture would pass for noise.
-            windows = [windows[ranked[2 * len(ranked) // 3]]]
-        return self.inputs(*self.read(windows[0]))
+        def known(window: Window) -> Array:
+            values, missing = self.read(region(window))
+            return np.moveaxis(np.where(missing, np.nan, values), list(sizes).index("X"), -1)
 
-    def _detail(self, window: Region) -> float:
-        every_fourth = tuple(slice(None, None, 4 if axis in "YX" else 1) for axis in self.sizes)
-        values, missing = (each[every_fourth] for each in self.read(window))
-        across = self.picture.axes.index("X")
-        steps = np.diff(np.where(missing, np.nan, values), axis=across)
-        return float(np.nansum(np.abs(steps), dtype=float))
+        return self.inputs(*self.read(region(telling_window(sizes, known, most_values))))
 
 
 @contextmanager

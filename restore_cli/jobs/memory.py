@@ -80,6 +80,10 @@ def needed_for(header: Header, spec: Spec) -> int:
     return header.nbytes + width * arrays * values
 
 
+def needed_for_results(header: Header, runs: int) -> int:
+    return 4 * runs * prod(header.shape)
+
+
 def needed_for_table(entries: int) -> int:
     return 8 * _OTHER_TASKS["complete"] * entries
 

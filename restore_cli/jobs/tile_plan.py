@@ -5,6 +5,7 @@ from math import prod
 
 from restore_cli import notes
 from restore_cli.arrays import Array
+from restore_cli.estimate.window import TELLING_VALUES
 from restore_cli.files.formats.table import BY_SUFFIX
 from restore_cli.files.lazy import LazyArray
 from restore_cli.jobs import memory
@@ -15,14 +16,9 @@ from restore_cli.kernels.threads import limited_threads
 from restore_cli.spec.schema import Spec
 from restore_cli.tasks.blur import kernel_for
 from restore_cli.tasks.inputs import Inputs
-from restore_cli.tasks.restoration import decide
+from restore_cli.tasks.restoration import decide, needs_estimates
 
-# The values on which choices are made, and what each one costs. Fewer give a λ that depends on
-# where they lie, so a very small budget is exceeded for this step.
-_SAMPLE_VALUES, _SAMPLE_BYTES = 2**22, 48
 _CONTRAST_SAMPLE_VALUES = 2**18
-# Up to this size, an image that fits is its own sample, so its choices are an untiled run's.
-_WHOLE_SAMPLE_VALUES = 40_000_000
 # Arrays the size of a tile that wait beside each solve: inputs, results and strips to be faded.
 _WAITING_BYTES = 32
 
@@ -52,12 +48,9 @@ class TilePlan:
         return self.choices[self.channel_of(tile)].spec
 
 
-def choose(large: LargeImage, spec: Spec, budget: int) -> list[Choices]:
-    needs_blur = spec.task == "deblur" and spec.degradation.blur.type is None
-    estimates = needs_blur or spec.model.lam is None
-    most_values = _SAMPLE_VALUES if estimates else _CONTRAST_SAMPLE_VALUES
-    if prod(large.picture.shape) <= min(budget // _SAMPLE_BYTES, _WHOLE_SAMPLE_VALUES):
-        most_values = _WHOLE_SAMPLE_VALUES
+def choose(large: LargeImage, spec: Spec) -> list[Choices]:
+    # A very small budget is exceeded for this step, so that the choices are an untiled run's.
+    most_values = TELLING_VALUES if needs_estimates(spec) else _CONTRAST_SAMPLE_VALUES
     count = large.sizes.get("C", 1)
     alone = [slice(channel, channel + 1) for channel in range(count)]
     with limited_threads(spec.solver.threads):

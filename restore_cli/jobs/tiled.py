@@ -61,7 +61,7 @@ def execute_in_tiles(
             saving.check_destinations(job, large.picture)
             has_holes = survey(large, job.spec)
             began = clock()
-            choices = choose(large, job.spec, budget)
+            choices = choose(large, job.spec)
         needed = max(memory.needed_for(large.picture.header, each.spec) for each in choices)
         if not options.tile and needed <= budget:
             return None

@@ -63,7 +63,7 @@ def scores_line(record: Record) -> str:
 
 
 def comparison_rows(records: Sequence[Record]) -> list[list[str]]:
-    """A header, then a row for each run."""
+    """A header, then a row for each run. Columns that no run has a figure for are left out."""
     columns = {
         "iterations": ("iterations", "d"),
         "seconds": ("seconds", ".3f"),
@@ -82,7 +82,8 @@ def comparison_rows(records: Sequence[Record]) -> list[list[str]]:
         )
         figures = (figure(record[key], format) for key, format in columns.values())
         rows.append([record["label"], *figures, arrival, verdict])
-    return rows
+    filled = [n for n in range(len(rows[0])) if any(row[n] != "-" for row in rows[1:])]
+    return [[row[n] for n in filled] for row in rows]
 
 
 def comparison_table(records: Sequence[Record]) -> str:

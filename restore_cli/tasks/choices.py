@@ -13,6 +13,7 @@ from restore_cli.errors import SettingsError
 from restore_cli.estimate.impulses import find_impulses
 from restore_cli.estimate.noise import NoiseEstimate, estimate_noise
 from restore_cli.estimate.weight import choose_weight
+from restore_cli.estimate.window import Window, telling_window
 from restore_cli.kernels.threads import serial_blas
 from restore_cli.models.image import ImageModel, Observation, image_model, pixel_sample
 from restore_cli.models.priors import Smoothness
@@ -50,6 +51,21 @@ class Subject:
 
     def _set(self, changes: dict[str, Any]) -> None:
         self.spec = updated(self.spec, changes)
+
+    def telling_part(self) -> "Subject":
+        """The subject itself, or the window of a large one on which to choose."""
+        data = self.data
+        missing = None if self.missing is None else np.broadcast_to(self.missing, data.shape)
+
+        def known(window: Window) -> Array:
+            at = tuple(window.values())
+            return data[at] if missing is None else np.where(missing[at], np.nan, data[at])
+
+        at = tuple(telling_window(dict(zip("SZYX", data.shape, strict=True)), known).values())
+        if data[at].size == data.size:
+            return self
+        holes = missing[at] if missing is not None and missing[at].any() else None
+        return Subject(data[at].copy(), holes, self.spec, self._psf, self._spacing)
 
     def choose(self) -> Spec:
         if self.spec.task == "deblur":

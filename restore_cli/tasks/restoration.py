@@ -27,10 +27,12 @@ def restore_image(inputs: Inputs, spec: Spec, monitor: Monitor) -> Result:
     results = []
     for group in range(len(image.data)):
         began = clock()
-        chooser = image.subject(group, image.middle, image.spec)
+        middle = image.subject(group, image.middle, image.spec)
+        chooser = middle.telling_part() if needs_estimates(spec) else middle
         chosen = chooser.choose()
         for part in range(image.data.shape[1]):
-            subject = chooser if part == image.middle else image.subject(group, part, chosen)
+            is_chooser = chooser is middle and part == image.middle
+            subject = chooser if is_chooser else image.subject(group, part, chosen)
             reference = None if image.reference is None else image.reference[group, part]
             result = _solve(subject, reference, monitor, began)
             results.append(replace(result, noise=chooser.noise_level))
@@ -38,6 +40,10 @@ def restore_image(inputs: Inputs, spec: Spec, monitor: Monitor) -> Result:
     pieces = [result.image for result in results]
     joined = image.layout.join(pieces[0] if len(pieces) == 1 else np.stack(pieces))
     return replace(combined(results, spec), image=joined)
+
+
+def needs_estimates(spec: Spec) -> bool:
+    return spec.model.lam is None or (spec.task == "deblur" and spec.degradation.blur.type is None)
 
 
 def decide(inputs: Inputs, spec: Spec) -> list[Spec]:

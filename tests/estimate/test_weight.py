@@ -13,7 +13,7 @@ def test_a_slightly_wrong_kernel_still_improves_the_image():
 
 
 def test_a_photon_limited_deconvolution_stays_above_its_background():
-    clean = np.kron(np.random.default_rng(0).random((12, 12)) ** 4, np.ones((10, 10)))
-    result = rc.deblur(rc.degrade(clean, sigma=1.5, poisson=200), sigma=1.5)
+    clean = skimage.data.camera()[::2, ::2]
+    result = rc.deblur(rc.degrade(clean, sigma=1.5, poisson=50), sigma=1.5)
     assert result.model == "tv-kl"
     assert result.image.min() >= result.spec.model.background_level >= 0

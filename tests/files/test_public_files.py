@@ -1,5 +1,7 @@
 """Each public sample, read and written back, must look the same to another decoder."""
 
+from pathlib import Path
+
 import cv2
 import numpy as np
 import pytest
@@ -32,17 +34,24 @@ def independent_decoder(path, picture):
     return by_opencv_in_colour if picture.axes == "YX" and picture.alpha is not None else by_opencv
 
 
-@pytest.mark.parametrize(
-    "folder",
-    [
-        "formats/exif",
-        "formats/jpeg",
-        "formats/other",
-        "formats/pngsuite",
-        "formats/tiff",
-        "microscopy",
-    ],
-)
+FOLDERS = [f"formats/{name}" for name in ("exif", "jpeg", "other", "pngsuite", "tiff")]
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_files_look_the_same_after_denoising_with_a_huge_weight(data, restore, folder):
+    for path in sorted((data / folder).iterdir()):
+        # Pillow misreads that PNG's transparent colour; the round trip below covers it.
+        if path.suffix == ".txt" or path.name == "tbbn0g04.png":
+            continue
+        record = restore("denoise --lambda 1e9 --no-log --json --overwrite -o out/", path).record
+        decode = independent_decoder(path, read_picture(path))
+        before, after = (np.float64(decode(each)) for each in (path, Path(record["output"])))
+        if decode is by_pillow:
+            before, after = (pixels[..., :3] * pixels[..., 3:] for pixels in (before, after))
+        assert np.allclose(before, after, rtol=1e-5, atol=1e-5), path
+
+
+@pytest.mark.parametrize("folder", [*FOLDERS, "microscopy"])
 def test_files_look_the_same_after_a_round_trip(data, tmp_path, folder, capfd):
     for path in sorted((data / folder).iterdir()):
         if path.suffix == ".txt":

@@ -134,6 +134,17 @@ def test_a_small_budget_does_not_change_the_automatic_choices(restore, camera, r
     assert tiled["lambda"] == whole["lambda"]
 
 
+@pytest.mark.parametrize("channels", [(), (3,)])
+def test_a_large_image_is_judged_on_one_window_tiled_or_not(restore, camera, rng, channels):
+    side = 1300 if channels else 2200
+    mosaic = np.pad(camera, (0, side - len(camera)), "symmetric")
+    np.save("in.npy", noisy(np.multiply.outer(mosaic, np.ones(channels)), rng))
+    line = "denoise in.npy --max-iter 2 --json --overwrite --no-log"
+    whole, tiled = restore(line).record, restore(f"{line} --max-memory 100M").record
+    assert tiled["tiles"] > 1 and "tiles" not in whole
+    assert tiled["lambda"] == whole["lambda"]
+
+
 def test_an_image_over_the_budget_is_tiled_within_it(restore, camera, rng):
     values = np.clip(noisy(np.tile(camera, (4, 4)), rng), 0, 1)
     tifffile.imwrite("in.tif", np.uint16(65535 * values), tile=(256, 256))
@@ -168,7 +179,8 @@ def test_what_tiles_cannot_do_writes_nothing(restore, photos, line, cure):
     [
         "ct sample:phantom-scan --size 30000 --max-memory 10G",
         "segment huge.npy --max-memory 10G",
-        "emd huge.npy huge.npy",
+        "emd huge.npy huge.npy --max-memory 10G",
+        "compare huge.npy --task denoise",
         "degrade huge.npy --noise 0.1 --max-memory 10G",
         "project sample:phantom --angles 0:0.001:179 --detectors 30000",
         "complete sample:low-rank --max-memory 10k",

@@ -39,7 +39,7 @@ _SHARED = [
 ]
 
 
-@command([files("inputs", "[IN]")], [*_OWN, *_SHARED, *ONE_RUN[1:], "max_entries"])
+@command([files("inputs", "[IN]")], [*_OWN, *_SHARED, *ONE_RUN[1:], "max_entries", "max_memory"])
 def compare(
     inputs: tuple[str, ...], all_algos: bool | None, accuracy: str | None, **flags: Any
 ) -> int:

@@ -11,7 +11,10 @@ _FLUX = FLAGS["output"]._replace(
 _OTHERS = [name for name in ONE_RUN if name != "output"]
 
 
-@command([files("inputs", "A B")], [*TASK_KEYWORDS["emd"], option("output", _FLUX), *_OTHERS])
+@command(
+    [files("inputs", "A B")],
+    [*TASK_KEYWORDS["emd"], option("output", _FLUX), *_OTHERS, "max_memory"],
+)
 def emd(inputs: tuple[str, ...], **flags: Any) -> int:
     """Measure the earth mover's distance of two images.
 

@@ -7,11 +7,12 @@ from restore_cli.report.table import simulation_line
 from restore_cli.spec.applicable import TASK_KEYWORDS
 
 _OUTPUT = option("output", FLAGS["output"]._replace(help="Default: NAME.sinogram.npy."))
+_LIMITS = ("max_pixels", "max_memory")
 
 
 @command(
     [files("source", "IMAGE", 1)],
-    [*TASK_KEYWORDS["project"], _OUTPUT, "overwrite", *SETTINGS_FILES, *SCREEN, "max_pixels"],
+    [*TASK_KEYWORDS["project"], _OUTPUT, "overwrite", *SETTINGS_FILES, *SCREEN, *_LIMITS],
 )
 def project(source: str, **flags: Any) -> int:
     """Simulate the CT scan of a square image.

@@ -1,0 +1,48 @@
+"""The part of a large image on which its noise, blur and λ are judged, tiled or not."""
+
+from collections.abc import Callable, Mapping
+from itertools import product
+from math import prod
+
+import numpy as np
+
+from restore_cli.arrays import Array
+
+#: Fewer values than these give a λ that depends on where they lie.
+TELLING_VALUES = 2**22
+_CANDIDATES_PER_AXIS = 3
+_DEPTH = 32
+# Starts keep in step with JPEG's blocks, which the noise estimate looks for.
+_BLOCK = 16
+
+Window = dict[str, slice]
+
+
+def telling_window(
+    sizes: Mapping[str, int], read: Callable[[Window], Array], most_values: int = TELLING_VALUES
+) -> Window:
+    """All of a small image, else a window with much detail, as a slice for each axis letter.
+
+    `read` gives a window's values with X as the last axis, and NaN where they are missing.
+    """
+    lengths = dict(sizes)
+    while prod(lengths.values()) > most_values:
+        deep = lengths.get("Z", 1) > min(_DEPTH, lengths["Y"], lengths["X"])
+        axis = "Z" if deep else max("YX", key=lambda each: lengths[each])
+        lengths[axis] = lengths[axis] * 7 // 8
+
+    def places(axis: str) -> list[slice]:
+        room = sizes[axis] - lengths[axis]
+        spread = np.linspace(0, room, _CANDIDATES_PER_AXIS, dtype=int) // _BLOCK * _BLOCK
+        starts = sorted(set(spread.tolist())) if axis in "YX" else [(room + 1) // 2]
+        return [slice(start, start + lengths[axis]) for start in starts]
+
+    windows = [dict(zip(sizes, each, strict=True)) for each in product(*map(places, sizes))]
+    if len(windows) == 1:
+        return windows[0]
+    details = [np.nansum(np.abs(np.diff(read(each)[..., ::4])), dtype=float) for each in windows]
+    # Rounding must not break a tie, or a tiled and an untiled run would break it differently.
+    rounded = [float(f"{detail:.6g}") for detail in details]
+    ranked = sorted((n for n, detail in enumerate(rounded) if detail), key=rounded.__getitem__)
+    # Not the very busiest, where texture would pass for noise.
+    return windows[ranked[2 * len(ranked) // 3] if ranked else 0]
