@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -59,6 +60,17 @@ def restore(*arguments: str) -> None:
     subprocess.run([sys.executable, "-m", "restore_cli", *arguments, "--overwrite"], check=True)
 
 
+def before_and_after() -> None:
+    """The README's picture."""
+    with tempfile.TemporaryDirectory() as folder:
+        blurred, restored = Path(folder, "blurred.png"), Path(folder, "restored.png")
+        shutil.copyfile(FOLDER / "camera-blurred.png", blurred)  # Without its sidecar.
+        restore("deblur", str(blurred), "-o", str(restored))
+        halves = [np.array(Image.open(path))[50:340, 60:460] for path in (blurred, restored)]
+    picture = np.hstack([halves[0], np.full((290, 6), 255, np.uint8), halves[1]])
+    Image.fromarray(picture).save(FOLDER.parent / "docs/before-and-after.png", optimize=True)
+
+
 def main() -> None:
     for name, source in PHOTOGRAPHS.items():
         shutil.copyfile(Path(skimage.data.data_dir, f"{source}.png"), FOLDER / f"{name}.png")
@@ -73,6 +85,7 @@ def main() -> None:
     blurred, sinogram = str(FOLDER / "camera-blurred.png"), str(FOLDER / "phantom-scan.npy")
     restore("degrade", "sample:camera", "--defocus", "5", "--noise", "0.003", "-o", blurred)
     restore("project", "sample:phantom", "--angles", "0:4:176", "--noise", "0.2", "-o", sinogram)
+    before_and_after()
 
 
 if __name__ == "__main__":

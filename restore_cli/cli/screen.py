@@ -36,7 +36,8 @@ class Screen:
 
     def tell(self, note: notes.Note, about: str | None = None) -> None:
         if note.level == "warning" or not self.quiet:
-            self._aside(f"{note.level}: {f'{about}: ' if about else ''}{note.text}")
+            label = "warning" if note.level == "warning" else "note"
+            self._aside(f"{label}: {f'{about}: ' if about else ''}{note.text}")
 
     def _aside(self, line: str) -> None:
         if self._bar is not None:
