@@ -8,6 +8,7 @@ from restore_cli.problem.cut import CutProblem
 from restore_cli.problem.problem import Problem
 from restore_cli.problem.total_variation import TotalVariation
 from restore_cli.solvers import steps as step_rules
+from restore_cli.solvers.balancing import balanced
 from restore_cli.solvers.dual_metric import choose_inner, dual_metric, metric_steps
 from restore_cli.solvers.fourier_metric import fourier_grid, fourier_metric
 from restore_cli.solvers.iterate import Iterates
@@ -47,6 +48,8 @@ def fastest(problem: Problem, settings: SolverSpec) -> Iterates:
     if can_accelerate(problem):
         rule = step_rules.relaxed_acceleration if problem.certified else step_rules.accelerated
         return fused_primal_dual(problem, rule(problem))
+    if any(term.step is None for term in problem.terms):
+        return balanced(problem, step_rules.suited_dual_steps(problem, settings), _RELAX)
     term, *others = problem.terms
     if not others and term.has_exact_metric:
         exactly = choose_inner(problem, None, None)

@@ -6,6 +6,7 @@ import pytest
 
 from restore_cli.errors import SettingsError
 from restore_cli.kernels.threads import limited_threads
+from restore_cli.operators.fourier import filtered_rows
 from restore_cli.operators.geometry import Geometry, default_detectors, default_size
 from restore_cli.operators.projector import Projector
 
@@ -227,3 +228,17 @@ def test_default_sizes():
 def test_impossible_geometry_is_refused(settings, message):
     with pytest.raises(SettingsError, match=message):
         replace(scan("fan-curved", 16), **settings)
+
+
+@pytest.mark.parametrize("kind", ["parallel", "fan-curved", "fan-flat"])
+@pytest.mark.parametrize(
+    ("views", "detectors", "pitch"), [(5, 34, None), (40, 34, None), (12, 70, 0.5)]
+)
+def test_the_ramp_filtered_metric_dominates(kind, views, detectors, pitch):
+    projector = Projector(
+        Geometry(kind, np.arange(views) * 180 / views, 24, detectors, None, pitch)
+    )
+    rays = np.eye(views * detectors).reshape(-1, *projector.output_shape)
+    gram = np.array([projector.apply(projector.adjoint(ray)) for ray in rays])
+    scaled = filtered_rows(gram, 1 / projector.row_symbol()).reshape(len(rays), -1)
+    assert 0.7 < np.linalg.eigvals(scaled).real.max() < 1.02

@@ -131,6 +131,18 @@ def test_a_problem_of_several_blocks(algo, rng):
     assert solution.objective == pytest.approx(optimum, rel=1e-6)
 
 
+@pytest.mark.parametrize("scale", [1e-3, 1, 1e3])
+def test_auto_learns_steps_that_suit_the_scale(scale):
+    def solved(image, **settings):
+        term = rc.Term(rc.GroupNorm(), rc.Gradient(image.shape))
+        return rc.solve(rc.Problem([rc.AbsoluteError(image)], [term], [image]), **settings)
+
+    optimum = rc.denoise(IMAGE, model="tv-l1", lam=1, tol=1e-6).objective
+    solution = solved(scale * IMAGE, tol=1e-4, max_iter=1000)
+    assert solution.converged
+    assert solution.objective == pytest.approx(scale * optimum, rel=1e-4)
+
+
 def test_the_ergodic_average_is_the_mean_of_the_iterates():
     def solved(count):
         term = rc.Term(rc.GroupNorm(), rc.Gradient(IMAGE.shape))
