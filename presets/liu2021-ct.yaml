@@ -8,7 +8,7 @@ geometry: {type: fan-curved, angles: "0:10:350"}
 model: {name: tv-l2, lambda: 1, tv: anisotropic}
 solver: {start: cold, tol: 1e-4, max_iter: 2000}
 compare:
-  - {algo: cp, primal_step: 0.001}
+  - {algo: cp, primal_step: 0.001, dual_step: 0.1017}
   - {algo: dp-pdhg}
   - {algo: iprepdhg, primal_step: 0.01, inner_steps: 2, preconditioner: norm}
   - {algo: iprepdhg, primal_step: 0.01, inner_steps: 2, preconditioner: diagonal}

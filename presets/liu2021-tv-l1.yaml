@@ -7,7 +7,7 @@ simulate: true
 degradation:
   noise: {pepper: 0.15}
 model: {name: tv-l1, lambda: 1, tv: anisotropic, color: separate}
-solver: {tol: 1e-6, max_iter: 10000}
+solver: {tol: 1e-6, max_iter: 10000, precision: double}
 compare:
   - {algo: cp, primal_step: 0.01}
   - {algo: dp-pdhg}

@@ -18,6 +18,8 @@ _SAFE_LEVELS = 1e-9, 1e9
 
 def by_tolerance(settings: SolverSpec, least: float) -> Precision:
     """What was asked for, or else double for a tolerance under `least`."""
+    if settings.algo == "prepdhg":
+        least = max(least, 1e-5)  # Rounding piles up over its many inner steps.
     return settings.precision or ("single" if not 0 < settings.tolerance < least else "double")
 
 
