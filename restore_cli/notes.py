@@ -46,6 +46,19 @@ def listening(listener: Listener, *, alone: bool = False) -> Iterator[None]:
 
 
 @contextmanager
+def about(subject: str) -> Iterator[None]:
+    """Start each note of a block with `subject`."""
+    outer = _listeners.get()
+
+    def relay(message: Note) -> None:
+        for listener in outer:
+            listener(message._replace(text=subject + message.text))
+
+    with listening(relay, alone=True):
+        yield
+
+
+@contextmanager
 def collected(*, alone: bool = False) -> Iterator[list[Note]]:
     """Gather the notes of a block in a list."""
     heard: list[Note] = []

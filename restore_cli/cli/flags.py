@@ -93,7 +93,7 @@ FLAGS: dict[str, Flag] = {
     "bounds": Flag(MODEL, "LO,HI", "Keep the result in this range, such as 0,1 or 0,inf."),
     "second_order": Flag(MODEL, "X", "TGV's weight on curvature. Default: 2, or 0.3 for holes."),
     "background_level": Flag(MODEL, "X", "The level under the signal of a Poisson image; the result stays above it."),
-    "impulses": Flag(MODEL, EITHER, "Find salt and pepper, and fill those pixels in. Default: with --model auto, when there is some."),
+    "impulses": Flag(MODEL, EITHER, "Find salt, pepper and hot pixels, and fill those pixels in. Default: with --model auto, when there is some."),
     "exact": Flag(MODEL, EITHER, "Keep the known pixels as they are. Default: when they show no noise, and for inpaint."),
     "alpha": Flag(MODEL, "A", "The weight of the colours against the cut's length. Default: 0.5."),
     "beta": Flag(MODEL, "B", "How much cheaper a cut is along an edge. Default: 10."),

@@ -87,6 +87,14 @@ class Picture:
         )
 
     @property
+    def holds_dyes_as_colours(self) -> bool:
+        """Whether ImageJ says that what is stored as RGB is three independent channels."""
+        is_composite = self.metadata.imagej.get("mode") == "composite"
+        return (
+            is_composite and self.axes.endswith("S") and "C" not in self.axes and self.alpha is None
+        )
+
+    @property
     def float_type(self) -> np.dtype[Any]:
         """Single precision, unless that would lose data."""
         return np.dtype(np.float32 if np.can_cast(self.dtype, np.float32) else np.float64)

@@ -23,7 +23,8 @@ def format_for(suffix: str, header: Header | None, name: str) -> Format:
     format = BY_SUFFIX.get(suffix.lower())
     if format is None:
         known = ", ".join(BY_SUFFIX)
-        raise OutputError(f"{name} does not name an image format; end it with one of {known}")
+        cure = f"end it with one of {known}" + ("" if suffix else ", or with / for a folder")
+        raise OutputError(f"{name} does not name an image format; {cure}")
     if header and (obstacle := shape_obstacle(format, header)):
         raise OutputError(f"{name}: {format.name} cannot hold {obstacle}; write .tif or .npy")
     return format

@@ -91,17 +91,20 @@ def open_large(job: Job, picture: Picture | None) -> Iterator[LargeImage]:
     damage = spec.degradation
     with ExitStack() as stack:
 
-        def opened(name: str, given: Picture | None = None) -> Picture:
-            found = given or stack.enter_context(open_picture(input_path(name), max_pixels=limit))
-            return found.with_axes(spec.image.axes) if spec.image.axes else found
+        def opened(name: str) -> Picture:
+            return stack.enter_context(open_picture(input_path(name), max_pixels=limit))
 
-        picture = opened(job.source, picture)
+        picture, axes = picture or opened(job.source), spec.image.axes
+        if not axes and picture.holds_dyes_as_colours:
+            axes = (picture.stored_axes or picture.axes).replace("S", "C")
+        picture = picture.with_axes(axes) if axes else picture
         mask = reference = psf = None
         if damage.mask:
             marks = stack.enter_context(open_mask(input_path(damage.mask), max_pixels=limit))
             mask = _with_axes_of(picture, marks)
         if spec.reference:
             reference = opened(spec.reference)
+            reference = reference.with_axes(axes) if axes else reference
             if reference.shape != picture.shape:
                 raise InputError(
                     f"the reference has shape {reference.shape} and the image {picture.shape}; "

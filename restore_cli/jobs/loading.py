@@ -70,7 +70,9 @@ def load(spec: Spec, options: Options, picture: Picture | None = None) -> Loaded
             if spec.geometry.flat
             else like.values_by_colour()
         )
-        inputs = Inputs(values, like.axes, like.spacing, hidden=like.hidden)
+        are_dyes = like.holds_dyes_as_colours and not spec.image.axes
+        axes = like.axes.replace("S", "C") if are_dyes else like.axes
+        inputs = Inputs(values, axes, like.spacing, hidden=like.hidden)
     return Loaded(replace(inputs, **companions(spec, options)), like)
 
 

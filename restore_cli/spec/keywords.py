@@ -38,7 +38,11 @@ def from_keywords(keywords: Mapping[str, Any], *, as_flags: bool = False) -> Lay
         called = flag_name(name) if as_flags else name
         if name != "motion" and name not in KEYWORDS:
             close = suggestion(name, ["motion", *KEYWORDS])
-            cure = f"did you mean '{close}'?" if close else "keywords are the flags' names"
+            cure = (
+                f"did you mean '{close}'?"
+                if close
+                else "keywords are the names of the flags that set the model or solver"
+            )
             raise SettingsError(f"unknown keyword '{name}'; {cure}")
         if value is None:
             continue

@@ -1,17 +1,16 @@
 """Fills in whatever the user left automatic (noise, blur, model, λ), and announces it."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
-from math import hypot, sqrt
 from typing import Any
 
 import numpy as np
 
 from restore_cli.arrays import Array
 from restore_cli.errors import SettingsError
+from restore_cli.estimate.hot_pixels import find_hot_pixels
 from restore_cli.estimate.impulses import find_impulses
-from restore_cli.estimate.noise import NoiseEstimate, estimate_noise
+from restore_cli.estimate.noise import NoiseEstimate
 from restore_cli.estimate.weight import choose_weight
 from restore_cli.estimate.window import Window, telling_window
 from restore_cli.kernels.threads import serial_blas
@@ -24,11 +23,13 @@ from restore_cli.spec.settings import updated
 from restore_cli.tasks import precision
 from restore_cli.tasks.blur import as_flags, kernel_for
 from restore_cli.tasks.filling import interpolated
+from restore_cli.tasks.noise import known_noise
 
 # Filling holes wants curvature to be cheap, so that slopes carry across; removing noise does not.
 _SECOND_ORDER_FOR_HOLES = 0.3
 # Under impulses, other pixels are left alone if their noise is below this share of the contrast.
 _NEGLIGIBLE_NOISE = 0.06
+_MANY_HOT_PIXELS = 20
 
 
 class Subject:
@@ -111,34 +112,16 @@ class Subject:
 
     @cached_property
     def _impulses(self) -> Array:
-        return find_impulses(self.data, self.missing)
+        found = find_impulses(self.data, self.missing) | find_hot_pixels(self.data)
+        return found if self.missing is None else found & ~self.missing
 
     @cached_property
     def _filled(self) -> Array:
         return self.data if self.unknown is None else interpolated(self.data, self.unknown)
 
     @cached_property
-    def _measured_noise(self) -> NoiseEstimate:
-        return estimate_noise(self.data, self.missing)
-
-    @cached_property
     def noise(self) -> NoiseEstimate:
-        """What is given about the noise, with the rest measured."""
-        given = self.spec.degradation.noise
-        share = (given.salt_pepper or 0) + (given.pepper or 0)
-        if given.peak:
-            variance = max(float(pixel_sample(self.data).mean()), 0) / given.peak
-            std = sqrt(variance + (given.std or 0) ** 2)
-            offset = -((given.std or 0) ** 2) * given.peak
-            known = NoiseEstimate("poisson", std, std, gain=1 / given.peak, offset=offset)
-        elif given.std is not None:
-            std = hypot(given.std, _quantisation_noise(self.data))
-            known = NoiseEstimate("gaussian", std, std)
-        else:
-            known = self._measured_noise
-            known = replace(known, fine_std=max(known.fine_std, self._noise_floor))
-        kind = "salt-pepper" if share else given.type or known.kind
-        return replace(known, kind=kind, impulse_share=share or known.impulse_share)
+        return known_noise(self.data, self.missing, self.spec, self._noise_floor)
 
     def _choose_blur(self) -> None:
         if self.spec.degradation.blur.type is not None:
@@ -166,11 +149,14 @@ class Subject:
         if settings.impulses is not None:
             return
         wanted = settings.name == "auto" and settings.lam is None and self.spec.task != "inpaint"
-        found = wanted and self.noise.kind == "salt-pepper" and bool(self._impulses.any())
+        count = np.count_nonzero(self._impulses) if wanted else 0
+        found = bool(count) and self.noise.kind == "salt-pepper"
         self._set({"model.impulses": found})
         if found:
-            share = self._impulses.mean()
+            share = count / self.data.size
             note(f"{share:.1%} of the values are salt or pepper, and are filled in (--no-impulses)")
+        elif count >= _MANY_HOT_PIXELS:
+            note(f"{count:,} lone values may be hot pixels or stars; --impulses fills them in")
 
     def _choose_model(self) -> None:
         settings = self.spec.model
@@ -203,7 +189,11 @@ class Subject:
         given = self.spec.degradation.noise
         if self.spec.task == "inpaint":
             return not (given.std or given.peak or given.salt_pepper or given.pepper)
-        if not self.spec.model.impulses or self.kernel is not None:
+        if (
+            not self.spec.model.impulses
+            or self.kernel is not None
+            or self.noise.kind != "salt-pepper"
+        ):
             return False
         return self.noise.std < _NEGLIGIBLE_NOISE * float(pixel_sample(self._filled).std())
 
@@ -216,7 +206,16 @@ class Subject:
         prior = "tgv" if self.spec.task == "inpaint" else "tv"
         if self.noise.kind == "salt-pepper" and not settings.impulses:
             return f"{prior}-l1"
-        return f"{prior}-kl" if self.noise.kind == "poisson" else f"{prior}-l2"
+        is_counted = self.noise.kind == "poisson" and not self._has_blank_margin()
+        return f"{prior}-kl" if is_counted else f"{prior}-l2"
+
+    def _has_blank_margin(self) -> bool:
+        """Zeros that no count explains, as after registration, stall a Poisson deblurring."""
+        if self.kernel is None or not self.noise.gain:
+            return False
+        sample = pixel_sample(self._filled)
+        lit = sample[sample > 0]
+        return 0 < lit.size < 0.999 * sample.size and np.quantile(lit, 0.05) > 10 * self.noise.gain
 
     def _choose_weight(self) -> None:
         if not self.spec.model.exact:
@@ -242,10 +241,3 @@ def with_weight(spec: Spec, estimate: Callable[[], float]) -> Spec:
         lam = float(f"{(lam or estimate()) / strength:.4g}")
         note(f"λ = {lam:g} (--lambda, or --strength above 1 to smooth more)")
     return updated(spec, {"model.lambda": lam, "model.strength": 1.0})
-
-
-def _quantisation_noise(data: Array) -> float:
-    """The rounding error of an image whose values are few and evenly spaced; else zero."""
-    sample = pixel_sample(data)
-    gaps = np.diff(np.unique(sample))
-    return float(gaps.min()) / sqrt(12) if 16 <= len(gaps) < sample.size / 4 else 0.0

@@ -1,6 +1,7 @@
 """The arrays of one job, converted once, at the edge."""
 
 from dataclasses import dataclass
+from os import PathLike
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,6 +34,8 @@ class Inputs:
 
 def as_values(array: ArrayLike, name: str = "the image") -> Array:
     """Unsigned integers divided by their type's maximum; other numbers as they are."""
+    if isinstance(array, str | PathLike):
+        raise InputError(f"{name} must be an array in Python; read the file first")
     given = np.asarray(array)
     if given.dtype.kind not in "buif":
         raise InputError(f"{name} must hold real numbers, not {given.dtype}; convert it first")

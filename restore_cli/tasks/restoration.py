@@ -9,7 +9,7 @@ from restore_cli.arrays import Array
 from restore_cli.errors import InputError, SettingsError
 from restore_cli.kernels.compiler import clock
 from restore_cli.models.image import ImageProblem
-from restore_cli.notes import note
+from restore_cli.notes import about, note
 from restore_cli.solvers.driver import Monitor, run
 from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import to_layer, updated
@@ -29,7 +29,8 @@ def restore_image(inputs: Inputs, spec: Spec, monitor: Monitor) -> Result:
         began = clock()
         middle = image.subject(group, image.middle, image.spec)
         chooser = middle.telling_part() if needs_estimates(spec) else middle
-        chosen = chooser.choose()
+        with about(f"channel {group + 1}: " if len(image.data) > 1 else ""):
+            chosen = chooser.choose()
         for part in range(image.data.shape[1]):
             is_chooser = chooser is middle and part == image.middle
             subject = chooser if is_chooser else image.subject(group, part, chosen)

@@ -4,6 +4,8 @@ from PIL import Image
 from scipy import ndimage
 from skimage import data as samples
 
+import restore_cli as rc
+from restore_cli.estimate.hot_pixels import find_hot_pixels
 from restore_cli.estimate.impulses import find_impulses
 
 GREY = samples.coins()[None, None] / 255
@@ -78,3 +80,13 @@ def test_missing_pixels_are_not_impulses(rng):
 def test_published_pepper(data):
     image = np.asarray(Image.open(data / "published/man1024_pepper.png"), np.float32)
     assert find_impulses(image[None, None]).mean() == pytest.approx(0.15, abs=0.015)
+
+
+def test_hot_pixels_are_counted_and_on_request_filled(rng):
+    clean = ndimage.gaussian_filter(GREY[0, 0], 1) / 2
+    hot = rng.random(clean.shape) < 0.001
+    damaged = np.where(hot, rng.uniform(0.7, 1, clean.shape), rc.degrade(clean, noise=0.01))
+    assert any("--impulses" in note.text for note in rc.denoise(damaged).notes)
+    errors = rc.denoise(damaged, impulses=True).image - clean
+    assert np.quantile(abs(errors[hot]), 0.9) < 0.05 and errors[~hot].std() < 0.01
+    assert not find_hot_pixels(rc.degrade(clean, noise=0.1)[None, None]).any()

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 import skimage.data
 
 import restore_cli as rc
@@ -17,3 +18,25 @@ def test_a_photon_limited_deconvolution_stays_above_its_background():
     result = rc.deblur(rc.degrade(clean, sigma=1.5, poisson=50), sigma=1.5)
     assert result.model == "tv-kl"
     assert result.image.min() >= result.spec.model.background_level >= 0
+
+
+def test_a_blank_margin_does_not_stall_a_deconvolution():
+    counts = rc.degrade(
+        0.3 * (skimage.data.camera()[::2, ::2] / 255) ** 2 + 0.05, sigma=1, poisson=2000
+    )
+    assert rc.deblur(counts, sigma=1).model == "tv-kl"
+    counts[-20:, -60:] = 0
+    assert rc.deblur(counts, sigma=1, max_iter=200).converged
+
+
+def test_the_printed_noise_level_can_be_given_back():
+    counts = rc.degrade(skimage.data.camera()[::2, ::2], poisson=30)
+    found = rc.denoise(counts)
+    given = rc.denoise(counts, noise=round(found.noise, 3))
+    assert given.model == found.model == "tv-kl"
+    assert given.lam == pytest.approx(found.lam, rel=0.05)
+
+
+def test_noise_in_grey_levels_gets_a_hint():
+    notes = rc.denoise(skimage.data.camera()[:32, :32], noise=10, max_iter=1).notes
+    assert any("10/255" in note.text and note.level == "warning" for note in notes)

@@ -94,6 +94,18 @@ def test_each_channel_of_a_time_series_keeps_its_own_weight(both, clean, rng):
     assert psnr(*both("denoise in.npy", 40)) > 55
 
 
+def test_the_dyes_of_an_imagej_composite_are_restored_separately(restore, clean, rng):
+    dyes = (30_000 * noisy(np.dstack([clean] * 3), rng).clip(0)).astype("u2")
+    description = "ImageJ=1.53\nchannels=3\nmode=composite\n"
+    tifffile.imwrite("in.tif", dyes, photometric="rgb", description=description, metadata=None)
+    np.save("red.npy", dyes[..., 0])
+    for line in "red.npy -o alone.npy", "in.tif -o whole.tif", "in.tif -o tiled.tif --tile 128":
+        restore(f"denoise {line} --lambda 30")
+    whole, tiled = (tifffile.imread(f"{name}.tif") / 65535 for name in ("whole", "tiled"))
+    assert psnr(whole[..., 0], np.load("alone.npy")) > 90
+    assert psnr(tiled[0], whole[..., 0]) > 55
+
+
 def test_a_deep_stack_is_cut_along_z(both, clean, rng):
     np.save("in.npy", noisy(np.stack([clean[z : z + 24, 80:104] for z in range(150)]), rng))
     assert psnr(*both("denoise in.npy --lambda 30", 64)) > 55
