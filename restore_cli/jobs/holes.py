@@ -28,7 +28,7 @@ _BLOCK_VALUES = 2**20
 _WIDE = 16
 # Two pixels give a second-order model both a level and a slope.
 _RIM = 2
-_COARSE_SOLVER = SolverSpec(max_iter=500)
+_COARSE_SOLVER = SolverSpec(tol=1e-4, max_iter=1000)
 
 
 def survey(large: LargeImage, spec: Spec) -> bool:

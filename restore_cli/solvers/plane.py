@@ -41,11 +41,14 @@ class Plane(Iterate):
 
     @staticmethod
     def suits(problem: Problem, term: Term) -> bool:
-        # The kernels count on y being zero on edges that leave the image, as from a zero start.
-        if not isinstance(term, TotalVariation) or problem.dual_start is not None:
+        if not isinstance(term, TotalVariation) or term.gradient.image_shape[:2] != (1, 1):
             return False
-        plain = np.ndim(term.function.weight) == 0 and bool((term.gradient.scales == 1).all())
-        return plain and term.gradient.image_shape[:2] == (1, 1)
+        if problem.dual_start is not None:
+            # The kernels count on y being zero on edges that leave the image.
+            down, across = problem.dual_start[0].reshape(2, *term.gradient.image_shape[2:])
+            if down[-1].any() or across[:, -1].any():
+                return False
+        return np.ndim(term.function.weight) == 0 and bool((term.gradient.scales == 1).all())
 
     @classmethod
     def of(cls, problem: Problem) -> "Plane | None":

@@ -15,7 +15,7 @@ from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import to_layer, updated
 from restore_cli.tasks import metrics
 from restore_cli.tasks.choices import Subject
-from restore_cli.tasks.filling import coarse_solution
+from restore_cli.tasks.filling import from_coarse
 from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.layout import Layout
 from restore_cli.tasks.precision import FLOAT_TYPES
@@ -137,11 +137,12 @@ class _Parts:
 def _solve(subject: Subject, reference: Array | None, monitor: Monitor, began: float) -> Result:
     spec, model = subject.spec, subject.model()
     seen = subject.observation(FLOAT_TYPES[spec.solver.precision or "single"])
-    start = None
-    if seen.forward is None and seen.missing is not None:
-        cold = spec.solver.start == "cold"
-        start = [subject.data.astype(seen.data.dtype) if cold else coarse_solution(seen, model)]
-    problem = ImageProblem(model, seen, start)
+    if seen.forward or seen.missing is None:
+        problem = ImageProblem(model, seen)
+    elif spec.solver.start == "cold":
+        problem = ImageProblem(model, seen, [subject.data.astype(seen.data.dtype)])
+    else:
+        problem = from_coarse(model, seen)
     if reference is not None:
         monitor = replace(monitor, score=lambda x: metrics.errors(seen.in_frame(x[0]), reference))
     preparation = clock() - began
