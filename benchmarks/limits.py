@@ -20,6 +20,7 @@ from restore_cli.models.completion import completion_problem
 from restore_cli.models.image import ImageModel, ImageProblem, Observation
 from restore_cli.operators.psf import gaussian_psf
 from restore_cli.solvers.fastest import fastest
+from restore_cli.solvers.iterate import advanced
 from restore_cli.spec.schema import SolverSpec
 
 Rows = Iterator[Sequence[str]]
@@ -32,14 +33,16 @@ def photo(shape: tuple[int, int]) -> np.ndarray:
     )
 
 
-def iteration_seconds(problem: rc.Problem, threads: int) -> float:
+def iteration_seconds(problem: rc.Problem, threads: int, count: int) -> float:
     with limited_threads(threads):
         iterates = fastest(problem, SolverSpec())
-        return timed(lambda: [next(iterates) for _ in range(8)])[0] / 8
+        return timed(lambda: advanced(iterates, count), 3)[0] / count
 
 
-def _against(name: str, problem: rc.Problem, floor: float, floor_name: str) -> Sequence[str]:
-    one, two = iteration_seconds(problem, 1), iteration_seconds(problem, 2)
+def _against(
+    name: str, problem: rc.Problem, floor: float, floor_name: str, count: int
+) -> Sequence[str]:
+    one, two = (iteration_seconds(problem, threads, count) for threads in (1, 2))
     return (
         name,
         f"{1e3 * one:.3g} ms on one thread, {one / floor:.2f}× {floor_name}; "
@@ -54,7 +57,29 @@ def deblurring() -> Rows:
         blur = rc.Convolution(gaussian_psf(5, 12), image.shape, periodic=True)
         problem = ImageProblem(ImageModel(lam=5500), Observation(image, None, blur))
         yield _against(
-            f"periodic deblurring iteration, {name}", problem, pair, "a forward and an inverse FFT"
+            f"periodic deblurring iteration, {name}",
+            problem,
+            pair,
+            "a forward and an inverse FFT",
+            5,
+        )
+
+
+def whole_iterations() -> Rows:
+    """A solve's `seconds` over its iterations, so with its set-up and its checks."""
+    blurred = read("published/man512_blurred.npy")
+    model = {"sigma": 5, "hsize": 12, "boundary": "periodic", "lam": 5500, "tol": 1e-4}
+    for algo in "auto", "rpdha2":
+        ratios = []
+        for _ in range(9):
+            pair = timed(
+                lambda: scipy.fft.irfft2(scipy.fft.rfft2(blurred.astype("f4", copy=False)))
+            )[0]
+            result = rc.deblur(blurred, algo=algo, **model)
+            ratios.append(result.seconds / result.iterations / pair)
+        yield (
+            f"the paper's deblurring with `{algo}`, all cores",
+            f"{result.iterations} iterations, each {np.median(ratios):.2f}× an FFT pair",
         )
 
 
@@ -72,7 +97,9 @@ def denoising() -> Rows:
                 / 5
             )
         problem = ImageProblem(ImageModel(lam=12), Observation(image))
-        yield _against(f"denoising iteration, {name}", problem, streaming, "streaming its arrays")
+        yield _against(
+            f"denoising iteration, {name}", problem, streaming, "streaming its arrays", 16
+        )
 
 
 def choosing_the_weight() -> Rows:
@@ -154,6 +181,7 @@ def first_run() -> Rows:
 if __name__ == "__main__":
     measurements = (
         deblurring,
+        whole_iterations,
         denoising,
         choosing_the_weight,
         completion,

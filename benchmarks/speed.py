@@ -176,21 +176,16 @@ def cut() -> Rows:
 def emd() -> Rows:
     """The peer sees only the pixels that have mass, and is handed its cost matrix."""
 
-    def race(name: str, files: Sequence[str]) -> Sequence[str]:
-        pair = [
-            skimage.transform.downscale_local_mean(read(file).astype(float), 2) for file in files
-        ]
-        masses = [image[image > 0] / image.sum() for image in pair]
-        costs = ot.dist(
-            *(np.argwhere(image > 0).astype(float) for image in pair), metric="euclidean"
-        )
-        theirs = timed(lambda: ot.emd2(*masses, costs, numItermax=10**9), 1)[0]
-        goal = rc.emd(*pair, tol=1e-6).distance * (1 + 1e-3)
-        mine = ours(lambda: rc.emd(*pair, tol=1e-3), lambda flux: np.hypot(*flux).sum(), goal)
-        return row(f"EMD 128² to 1e-3, {name}", "POT `emd2`", theirs, *mine, "100×, 1000×")
-
-    yield race("two silhouettes", ("published/cat0.png", "published/cat1.png"))
-    yield race("two photographs", ("grey/cameraman.png", "grey/house.png"))
+    cats = [
+        skimage.transform.downscale_local_mean(read(f"published/cat{n}.png").astype(float), 2)
+        for n in (0, 1)
+    ]
+    masses = [image[image > 0] / image.sum() for image in cats]
+    costs = ot.dist(*(np.argwhere(image > 0).astype(float) for image in cats), metric="euclidean")
+    theirs = timed(lambda: ot.emd2(*masses, costs, numItermax=10**9), 1)[0]
+    goal = rc.emd(*cats, tol=1e-6).distance * (1 + 1e-3)
+    mine = ours(lambda: rc.emd(*cats, tol=1e-3), lambda flux: np.hypot(*flux).sum(), goal)
+    yield row("EMD 128² to 1e-3", "POT `emd2`", theirs, *mine, "100×, 1000×")
 
 
 def ct() -> Rows:

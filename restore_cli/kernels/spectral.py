@@ -1,4 +1,4 @@
-"""The primal step in a metric that the Fourier transform makes diagonal."""
+"""Steps that the Fourier transform makes diagonal."""
 
 import numpy as np
 
@@ -45,3 +45,13 @@ def descend(
                 old, delta = now[j], move[j]
                 move[j] = old + delta + delta
                 now[j] = old + relax * delta
+
+
+@kernel
+def reflect(
+    state: Array, point: Array, gain: Array, offset: Array, copy: Array, relax: float
+) -> None:
+    """t ← t + α(gain·(2x − t) + offset − x), on flat views of real and imaginary parts."""
+    for i in range(state.size):
+        old, x = state[i], point[i]
+        copy[i] = state[i] = old + relax * (gain[i] * (x + x - old) + offset[i] - x)

@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 
 from restore_cli.arrays import Array, Shape
 from restore_cli.kernels.threads import in_bands
+from restore_cli.kernels.vectors import dot
 
 
 def fast_size(size: int) -> int:
@@ -82,6 +83,12 @@ class Fourier:
         spectrum = self.empty_spectrum(len(image))
         self.forward(image, spectrum)
         return spectrum
+
+    def squared_norm(self, spectrum: Array) -> float:
+        """That of the image, by Parseval. Most columns stand for their mirror images too."""
+        parts = spectrum.view(self.real)
+        unpaired = spectrum[..., [0] if self.shape[-1] % 2 else [0, -1]]
+        return 2 * dot(parts, parts) - float(np.sum(np.abs(unpaired) ** 2, dtype=np.float64))
 
     def _pad(self, channel: Array) -> Array:
         depth, height, width = channel.shape

@@ -6,7 +6,6 @@ import numpy as np
 
 from restore_cli.arrays import Array
 from restore_cli.functions.base import Function
-from restore_cli.functions.pointwise import SquaredError
 from restore_cli.operators.convolution import Convolution
 from restore_cli.operators.fourier import Fourier
 
@@ -16,16 +15,21 @@ class PeriodicBlurFit(Function):
 
     def __init__(self, blur: Convolution, data: Array, lam: float) -> None:
         self.blur, self.grid = blur, Fourier(blur.grid_shape, data.dtype)
-        self._error = SquaredError(data, lam)
         transfer = blur.transfer(self.grid)
         self.curvature = lam * np.abs(transfer) ** 2
-        self.pull = self.grid.transform(data)
-        self.pull *= lam * transfer.conj()
+        self._lam, self._data = lam, self.grid.transform(data)
+        self.pull = self._data * (lam * transfer.conj())
         self.strong_convexity = float(self.curvature.min())
         self._solve: tuple[float, Array, Array] | None = None
 
     def value(self, x: Array) -> float:
-        return self._error.value(self.blur.apply(x))
+        self.grid.forward(x, self._spectrum)
+        return self.value_at_spectrum(self._spectrum)
+
+    def value_at_spectrum(self, spectrum: Array) -> float:
+        misfit = np.multiply(spectrum, self.blur.transfer(self.grid), out=self._spectrum)
+        misfit -= self._data
+        return self._lam / 2 * self.grid.squared_norm(misfit)
 
     @cached_property
     def _spectrum(self) -> Array:

@@ -12,7 +12,8 @@ import numpy as np
 
 from restore_cli.arrays import Array
 from restore_cli.functions.pointwise import UNBOUNDED, Box, SquaredError
-from restore_cli.kernels.vectors import blend, combine, extrapolate
+from restore_cli.kernels import spectral
+from restore_cli.kernels.vectors import blend, extrapolate
 from restore_cli.operators.elementary import Identity
 from restore_cli.operators.fourier import filtered_rows
 from restore_cli.operators.projector import Projector
@@ -30,23 +31,29 @@ _STIFFENING = 0.35
 
 
 class _Blur:
-    """A periodic blur's fit, as a dual term with K = I. That makes this Douglas-Rachford."""
+    """A periodic blur's fit, whose proximal map is exact. That makes this Douglas-Rachford."""
 
-    inner_iterations, inner_boost, geometric = 12, 0.8, True
+    inner_iterations, inner_boost, geometric = 5, 0.8, True
 
-    def __init__(self, fit: PeriodicBlurFit, suited: float) -> None:
-        self.fit = fit
-        self.tau = min(1.5 * (suited / float(fit.curvature.mean())) ** _STIFFENING, 3) / suited
+    def __init__(self, fit: PeriodicBlurFit, start: Array, suited: float) -> None:
+        self.fit, self.grid = fit, fit.grid
+        self.tau = min(1.8 * (suited / float(fit.curvature.mean())) ** _STIFFENING, 3) / suited
+        gain = 1 / (1 + self.tau * fit.curvature)
+        self.target = self.grid.transform(start)
+        self.point, self.copy = np.empty_like(self.target), np.empty_like(self.target)
+        self.gain, self.offset = gain.repeat(2), self.tau * gain * fit.pull
 
-    def value(self, x: Array) -> float:
-        return self.fit.value(x)
+    def value(self, point: Array) -> float:
+        """At the point of the last step."""
+        return self.fit.value_at_spectrum(self.point)
 
-    def ascend(self, ahead: Array, y: Array) -> None:
-        """y ← y + α(x̄ − prox_τfit(x̄ + τy))/τ."""
-        blend(ahead, 1, y, self.tau)
-        blend(y, 1 - _RELAX, ahead, _RELAX / self.tau)
-        self.fit.prox_in_place(ahead, self.tau)
-        blend(y, 1, ahead, -_RELAX / self.tau)
+    def step(self, point: Array, target: Array) -> None:
+        """t ← t + α(prox_τfit(2x̃ − t) − x̃), all in the Fourier domain."""
+        self.grid.forward(point, self.point)
+        spectra = self.target, self.point, self.offset, self.copy
+        state, x, offset, copy = (each.view(point.dtype).reshape(-1) for each in spectra)
+        spectral.reflect(state, x, self.gain, offset, copy, point.dtype.type(_RELAX))
+        self.grid.inverse(self.copy, target)
 
 
 class _Scan:
@@ -54,29 +61,30 @@ class _Scan:
 
     inner_iterations, inner_boost, geometric = 20, 2.0, False
 
-    def __init__(self, term: Term, y: Array, suited: float) -> None:
+    def __init__(self, term: Term, y: Array, start: Array, suited: float) -> None:
         fit, projector = term.function, term.operators[0]
         assert isinstance(fit, SquaredError) and isinstance(projector, Projector)
         self.term, self.y, self.data = term, y, fit.target.reshape(y.shape)
+        self.x, self.ahead = start.copy(), np.empty_like(start)
         self.lam, views = float(fit.weight), y.shape[-2]
         self.tau = min(0.4 * (suited / (self.lam * views)) ** _STIFFENING, 0.5) / suited
         self.gains = _RELAX / (self.tau * projector.row_symbol() + 1 / self.lam)
 
-    def value(self, x: Array) -> float:
-        return self.term.function.value(self.term.apply([x]))
+    def value(self, point: Array) -> float:
+        return self.term.function.value(self.term.apply([point]))
 
-    def ascend(self, ahead: Array, push: Array) -> None:
-        """y ← y + α(τC + I/λ)⁻¹(Rx̄ − b − y/λ), and push ← Rᵀy."""
-        self.y += filtered_rows(
-            self.term.apply([ahead]) - self.data - self.y / self.lam, self.gains
-        )
-        self.term.operators[0].adjoint_into(self.y, push)
+    def step(self, point: Array, target: Array) -> None:
+        """y ← y + α(τC + I/λ)⁻¹(R(2x̃ − x) − b − y/λ),  x ← x + α(x̃ − x),  t ← x − τRᵀy."""
+        extrapolate(self.x, point, self.ahead, 1, _RELAX)
+        misfit = self.term.apply([self.ahead]) - self.data - self.y / self.lam
+        self.y += filtered_rows(misfit, self.gains)
+        self.term.operators[0].adjoint_into(self.y, target)
+        blend(target, -self.tau, self.x, 1)
 
 
 class _Outer(Iterate):
     def __init__(self, plane: Plane, fit: _Blur | _Scan, duals: list[Array]) -> None:
-        x = [plane.x[0].copy()]
-        super().__init__(x, [*plane.y, *duals], plane.point, plane.work, fit.geometric)
+        super().__init__(plane.point, [*plane.y, *duals], plane.point, plane.work, fit.geometric)
         self.plane, self.fit = plane, fit
 
     def measure(self, problem: Problem) -> Measurement:
@@ -96,13 +104,14 @@ def nested(problem: Problem) -> Iterates | None:
     if slopes or not (is_blur or is_scan) or prior.step is None or not Plane.suits(problem, prior):
         return None
 
+    (start,) = problem.start
     duals = [np.zeros(term.shape, problem.dtype) for term in problem.terms[1:]]
     fit = (
-        _Blur(f, prior.step)
+        _Blur(f, start, prior.step)
         if isinstance(f, PeriodicBlurFit)
-        else _Scan(others[0], duals[0], prior.step)
+        else _Scan(others[0], duals[0], start, prior.step)
     )
-    target = problem.start[0].copy()
+    target = start.copy()
     denoising = Problem([SquaredError(target, 1 / fit.tau, bounds)], [prior], problem.start)
     sigma = [fit.inner_boost * prior.step]
     steps = Steps(primal_steps(denoising, sigma), sigma, 1, _INNER_RELAX, _INNER_RELAX)
@@ -110,15 +119,12 @@ def nested(problem: Problem) -> Iterates | None:
 
 
 def _iterates(outer: _Outer, target: Array, steps: Steps) -> Iterates:
-    """x̃ ≈ prox_τTV(x − τKᵀy), then the fit's dual step at 2x̃ − x, both relaxed."""
-    (x,), (point,), (ahead,), fit = outer.x, outer.point, outer.work, outer.fit
-    inner, push = outer.plane.primal_dual(repeat(steps)), np.zeros_like(x)
+    """x̃ ≈ prox_τTV(t), then the fit's step gives the next target t."""
+    inner = outer.plane.primal_dual(repeat(steps))
     for k in count():
-        combine(target, 1, x, -fit.tau, push)
         # Ever more inner iterations make the error of the proximal map die away.
-        inner.leap(fit.inner_iterations + k // 8)
-        extrapolate(x, point, ahead, 1, _RELAX)
-        fit.ascend(ahead, push)
+        inner.leap(outer.fit.inner_iterations + k // 16)
+        outer.fit.step(outer.point[0], target)
         yield outer
 
 
