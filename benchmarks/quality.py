@@ -13,7 +13,7 @@ from skimage import restoration
 import restore_cli as rc
 
 Rows = Iterator[Sequence[str]]
-# Photographs on which no default was chosen.
+# Photographs other than those on which the defaults were chosen.
 HELD_OUT = ("coins.png", "ihc.png", "gravel.png", "retina.jpg", "cell.png")
 
 

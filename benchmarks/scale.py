@@ -1,6 +1,6 @@
 """Peak memory and wall time of the real command, on huge images and on many files.
 
-    python benchmarks/scale.py [photo] [huge] [pixels] [files] [calls] [refusals]
+    python benchmarks/scale.py [photo] [huge] [pixels] [files] [calls] [refusals] [seams]
 
 Inputs are made from the bundled samples in a temporary folder. Use a quiet Linux or macOS machine.
 """
@@ -155,8 +155,30 @@ def refusals(folder: Path) -> Iterator[Row]:
         yield f"refusing `{line}`", measured, "≤ 2 s, 0.5 GB", seconds <= 2 and peak <= 0.5
 
 
+def seams(folder: Path) -> Iterator[Row]:
+    hole = np.zeros((512, 512), bool)
+    hole[150:330, 140:360] = True
+    np.save(folder / "hole.npy", hole)
+    for task, damage in (
+        ("denoise", "--noise 0.08"),
+        ("denoise --lambda 2", "--noise 0.08"),
+        ("denoise", "--salt-pepper 0.3"),
+        ("deblur", "--sigma 3 --noise 0.02"),
+        ("deblur", "--hsize 12 --sigma 5 --noise 0.001"),
+        ("deblur", "--motion 15,30 --noise 0.005"),
+        ("inpaint", "--drop-text 0.15"),
+        ("inpaint", "--mask hole.npy"),
+    ):
+        restore(folder, f"degrade sample:camera {damage} -o in.png")
+        restore(folder, f"{task} in.png -o whole.npy")
+        restore(folder, f"{task} in.png -o tiled.npy --tile 128")
+        difference = np.load(folder / "whole.npy") - np.load(folder / "tiled.npy")
+        psnr = -10 * np.log10(np.mean(difference**2))
+        yield f"`{task} --tile 128` after `{damage}`", f"{psnr:.1f} dB", "≥ 50 dB", psnr >= 50
+
+
 MEASUREMENTS: dict[str, Callable[[Path], Iterator[Row]]] = {
-    each.__name__: each for each in (photo, huge, pixels, files, calls, refusals)
+    each.__name__: each for each in (photo, huge, pixels, files, calls, refusals, seams)
 }
 
 

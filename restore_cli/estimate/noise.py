@@ -38,13 +38,13 @@ _WIDE_BANDS = ((0.0, 0.1), (0.1, 0.18), (0.18, 0.3), (0.45, 1.0))
 # From one of these octaves to the next lower, a 1/f² scene's energy grows 3.5-fold and white
 # noise's not at all. Chrominance must be nearly flat, since compression flattens it anyway.
 _MAX_LUMINANCE_RISE, _FLAT_RISE = 2.4, 1.4
-# The most that the lower quartile of all blocks may exceed the flattest ones, in energy. It is
-# more where the plateau itself leaves no doubt.
-_MAX_UNEVENNESS, _MAX_FLAT_UNEVENNESS = 2.5, 4.0
+# The most that the lower quartile of all blocks may exceed the flattest ones, in energy.
+_MAX_UNEVENNESS = 2.5
 # A plateau with this many times the energy of the finest band is correlated noise ...
 _MIN_CORRELATION = 2.0
 # ... unless it has this share of the image's variance: then the picture is one even texture.
-_MAX_CONTRAST_SHARE = 0.25
+_MAX_CONTRAST_SHARE = 0.15
+_CLIFF, _SURE_ALLOWANCE = 6.0, 1.65
 
 
 @dataclass(frozen=True)
@@ -184,11 +184,13 @@ def _plateau(image: Array, known: Array, low: float, span: float) -> float:
     is_noise = (lowest < _FLAT_RISE * lower) | (lower < _FLAT_RISE * upper)
     is_noise[0] |= lowest[0] < _MAX_LUMINANCE_RISE**2 * upper[0]
     is_noise &= middle > _MIN_CORRELATION * fine.mean()
-    is_noise &= middle < _MAX_CONTRAST_SHARE * planes[0].var()
+    # A flat plateau that then drops off a cliff is compressed noise, and needs less other proof.
+    is_sure = (lower < _FLAT_RISE * upper) & (middle > _CLIFF * fine.mean())
+    allowance = np.where(is_sure, _SURE_ALLOWANCE, 1)
+    is_noise &= middle < allowance * _MAX_CONTRAST_SHARE * planes[0].var()
     # Noise is everywhere, so many blocks are near its level; the faintest texture is not.
     quartile = np.quantile((even + odd)[..., 1:3].mean(axis=2) / 2, 0.25, axis=1)
-    is_flat = lower < _FLAT_RISE * upper
-    is_noise &= quartile < np.where(is_flat, _MAX_FLAT_UNEVENNESS, _MAX_UNEVENNESS) * middle
+    is_noise &= quartile < allowance * _MAX_UNEVENNESS * middle
     # Chrominance can reveal noise that texture hides in luminance, but luminance bounds it.
     return math.sqrt(min(middle[is_noise].max(initial=0), middle[0]))
 

@@ -117,5 +117,5 @@ def _scratch_array(path: Path, shape: Shape, dtype: np.dtype[Any]) -> Iterator[R
             stream.truncate(scratch.end)
         yield scratch
     finally:
-        with suppress(OSError):  # On a full disk, closing fails to flush what is no longer wanted.
+        with suppress(OSError):  # On a full disk, closing fails to flush the unwanted rest.
             stream.close()

@@ -121,7 +121,7 @@ def connected(address: str, local_workers: int) -> Iterator[Cluster]:
         from distributed.comm.addressing import get_address_host_port
     except ImportError:
         raise SettingsError(
-            "--scheduler needs Dask; install it with: pip install 'restore-cli[cluster]'"
+            "--scheduler needs Dask, from restore-cli[cluster]; in a clone: pip install .[cluster]"
         ) from None
     with ExitStack() as stack:
         stack.enter_context(_quietly())

@@ -122,9 +122,10 @@ class _Run:
             unseen = 0 if sees_all else min(self.accuracy.due, settings.max_iter) - k - 1
             if unseen:
                 latest = advanced(iterates, unseen).x
-            self.seconds += clock() - resumed if not by_change else 0
+            copying = clock()
             before = _copied(latest, into=before)
-            resumed = resumed if by_change else clock()
+            if not by_change:  # Then only the log needs the copy, and it is not timed.
+                resumed += clock() - copying
 
             k, iterate = k + unseen + 1, next(iterates)
             latest = iterate.x

@@ -57,7 +57,7 @@ def fastest(problem: Problem, settings: SolverSpec) -> Iterates:
         return dual_metric(problem, repeat(steps), exactly)
     if not others and isinstance(term, TotalVariation) and term.edges_are_independent:
         # Over-relaxing an inexact step can diverge, and one exact sweep gains more anyway.
-        ramp = step_rules.growing(problem, step_rules.suited_dual_steps(problem, SolverSpec()))
+        ramp = step_rules.growing(problem)
         if plane := Plane.of(problem):
             return plane.block_descent(ramp)
         in_metric = (Steps(steps.primal, [1 / steps.primal[0]]) for steps in ramp)

@@ -28,6 +28,7 @@ from restore_cli.solvers.steps import Steps, primal_steps
 _RELAX, _INNER_RELAX = 1.5, 1.8
 # The outer step shortens with this power of the fit's curvature.
 _STIFFENING = 0.35
+_MOST_EXTRA_ITERATIONS = 60
 
 
 class _Blur:
@@ -122,8 +123,8 @@ def _iterates(outer: _Outer, target: Array, steps: Steps) -> Iterates:
     """x̃ ≈ prox_τTV(t), then the fit's step gives the next target t."""
     inner = outer.plane.primal_dual(repeat(steps))
     for k in count():
-        # Ever more inner iterations make the error of the proximal map die away.
-        inner.leap(outer.fit.inner_iterations + k // 16)
+        # More inner iterations shrink the error of the proximal map as the run goes on.
+        inner.leap(outer.fit.inner_iterations + min(k // 16, _MOST_EXTRA_ITERATIONS))
         outer.fit.step(outer.point[0], target)
         yield outer
 

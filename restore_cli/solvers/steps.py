@@ -141,8 +141,9 @@ def ramped(problem: Problem, steps: Steps, share: float, growth: float) -> Sched
     yield from repeat(steps)
 
 
-def growing(problem: Problem, suited: Sequence[float]) -> Schedule:
-    """σ ∝ k, which passes the `suited` steps at iteration 75 and stays put from iteration 400."""
+def growing(problem: Problem) -> Schedule:
+    """σ ∝ k, which passes the suited steps at iteration 75 and stays put from iteration 400."""
+    suited = suited_dual_steps(problem, SolverSpec())
     for k in count(6):
         dual = [step * min(k, 400) / 80 for step in suited]
         yield Steps(primal_steps(problem, dual), dual)
