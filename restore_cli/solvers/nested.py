@@ -101,7 +101,7 @@ def nested(problem: Problem) -> Iterates | None:
     if others and isinstance(box := others[-1].function, Box) and _is_identity(others[-1]):
         bounds, others = box.bounds, others[:-1]
     is_blur = isinstance(f, PeriodicBlurFit) and not others
-    is_scan = isinstance(f, Box) and f.bounds == UNBOUNDED and _is_one_scan(others)
+    is_scan = isinstance(f, Box) and f.bounds == UNBOUNDED and _is_sparse_scan(others)
     if slopes or not (is_blur or is_scan) or prior.step is None or not Plane.suits(problem, prior):
         return None
 
@@ -133,8 +133,11 @@ def _is_identity(term: Term) -> bool:
     return isinstance(operator := term.operators.get(0), Identity) and operator.scale == 1
 
 
-def _is_one_scan(terms: list[Term]) -> bool:
-    if len(terms) != 1 or not isinstance(terms[0].operators.get(0), Projector):
+def _is_sparse_scan(terms: list[Term]) -> bool:
+    if len(terms) != 1 or not isinstance(projector := terms[0].operators.get(0), Projector):
+        return False
+    # With many views the fit sets the pace, and on real scans the Fourier metric then does better.
+    if 4 * len(projector.geometry.angles) > projector.geometry.size:
         return False
     fit = terms[0].function
     if not (isinstance(fit, SquaredError) and fit.bounds == UNBOUNDED and fit.target.ndim):

@@ -173,3 +173,17 @@ def test_the_diagonal_ct_preconditioner():
 def test_a_pair_that_is_ruled_out_names_one_that_works():
     with pytest.raises(rc.RestoreError, match=r"BCD needs .* use --inner fista"):
         case("denoise tgv-l2")[0](algo="iprepdhg", inner="bcd")
+
+
+@pytest.mark.parametrize("bounds", [None, (0.2, 0.7)])
+def test_auto_on_a_scan_from_few_angles(bounds, rng):
+    """Few angles take the nested solver."""
+    geometry = {"angles": "10:60:130", "center": 8.5}
+    image = np.kron(rng.random((3, 3)), np.ones((4, 4)))
+    forward = twins.matrix_of(lambda x: rc.project(x, **geometry), image.shape)
+    sinogram = rc.project(image, noise=0.1, **geometry)
+    model = {"model": "tv-l2", "lam": 5, "bounds": bounds}
+    optimum = oracles.image_optimum(sinogram, (1, 1, 12, 12), forward, **model)
+    result = rc.ct(sinogram, size=12, tol=1e-5, max_iter=1500, **model, **geometry)
+    assert result.converged
+    assert result.objective == pytest.approx(optimum, rel=1e-5)
