@@ -1,6 +1,6 @@
 """What a run tells its user. Any layer may speak; only the caller decides whether to print."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Literal, NamedTuple
@@ -28,6 +28,12 @@ def status(text: str) -> None:
 def warn(text: str) -> None:
     """Announce that the result may not be what the user expects."""
     _send(Note("warning", text))
+
+
+def repeat(heard: Iterable[Note]) -> None:
+    """Say again, to whoever listens now, what was said earlier or in another process."""
+    for message in heard:
+        _send(message)
 
 
 def _send(message: Note) -> None:

@@ -44,6 +44,7 @@ _MAX_UNEVENNESS = 2.5
 _MIN_CORRELATION = 2.0
 # ... unless it has this share of the image's variance: then the picture is one even texture.
 _MAX_CONTRAST_SHARE = 0.15
+# Above this many times the finest band, a flat plateau has those two limits raised by this factor.
 _CLIFF, _SURE_ALLOWANCE = 6.0, 1.65
 
 

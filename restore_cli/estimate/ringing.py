@@ -15,8 +15,10 @@ _LEAST_GAIN = 1e-5
 _TAPER = 0.15
 
 
-def has_zeros(psf: Array) -> bool:
-    """Only a symmetric kernel, such as a disc or a line, has whole curves of them."""
+def can_show(psf: Array, shape: Shape) -> bool:
+    """Whether a scene of that shape resolves curves of zeros, which only symmetric kernels have."""
+    if min(shape) < 2 * max(psf.shape):
+        return False
     if not np.allclose(psf, psf[::-1, ::-1], atol=1e-3 * psf.max()):
         return False
     side = 4 * max(psf.shape)
@@ -24,10 +26,8 @@ def has_zeros(psf: Array) -> bool:
 
 
 def ringing(images: list[Array], psf: Array) -> float:
-    """The edges' energy at a 2-D kernel's zeros over that around them; 0 if it cannot be told."""
+    """The edges' energy at a 2-D kernel's zeros over that around them."""
     shape = images[0].shape[2:]
-    if min(shape) < 2 * max(psf.shape):
-        return 0.0
     window = np.outer(*map(_window, shape))
     planes = (image[:, image.shape[1] // 2].mean(axis=0, dtype=np.float64) for image in images)
     slopes = (slope for plane in planes for slope in np.gradient(plane))

@@ -17,7 +17,7 @@ import numpy as np
 from restore_cli.arrays import Array
 from restore_cli.estimate.crops import representative_crops
 from restore_cli.estimate.noise import NoiseEstimate
-from restore_cli.estimate.ringing import has_zeros, ringing
+from restore_cli.estimate.ringing import can_show, ringing
 from restore_cli.models.image import ImageModel, ImageProblem, Observation, pixel_sample
 from restore_cli.operators.convolution import Convolution
 from restore_cli.solvers.driver import Solution, run
@@ -174,7 +174,9 @@ def _colouredness(trials: list[_Trials]) -> Score:
 def _without_ghosts(crops: list[Observation], model: ImageModel, lam: float) -> float:
     """Lower λ for as long as the result rings, and lowering it helps."""
     blur = crops[0].forward
-    if not isinstance(blur, Convolution) or len(blur.psf) > 1 or not has_zeros(blur.psf[0]):
+    if not isinstance(blur, Convolution) or len(blur.psf) > 1:
+        return lam
+    if not can_show(blur.psf[0], blur.input_shape[2:]):
         return lam
 
     def score(lam: float) -> float:

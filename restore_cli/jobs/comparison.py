@@ -14,9 +14,8 @@ from restore_cli import notes
 from restore_cli.errors import InputError, SettingsError
 from restore_cli.files.picture import Picture
 from restore_cli.files.tables import Table
-from restore_cli.jobs.job import repeat
 from restore_cli.jobs.loading import Loaded
-from restore_cli.notes import Note
+from restore_cli.notes import Note, repeat
 from restore_cli.solvers.driver import Monitor, Record
 from restore_cli.spec.applicable import settings_in_use
 from restore_cli.spec.catalogue import without_foreign_parameters

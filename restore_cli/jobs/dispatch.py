@@ -10,10 +10,11 @@ from msgspec.structs import replace as replace_setting
 from restore_cli.errors import RestoreError
 from restore_cli.jobs import memory
 from restore_cli.jobs.execution import attempt, attempt_among_many, wants_tiles
-from restore_cli.jobs.job import Job, Outcome, Progress, failure, repeat
+from restore_cli.jobs.job import Job, Outcome, Progress, failure
 from restore_cli.jobs.loading import header_of, holds_table
 from restore_cli.jobs.workers import Lost
 from restore_cli.kernels.threads import thread_count
+from restore_cli.notes import repeat
 
 Outcomes = Generator[Outcome, None, None]
 # A job that takes no more memory than this is over in about a second.

@@ -9,7 +9,7 @@ from restore_cli import notes
 from restore_cli.errors import DivergedError, InputError, OutputError, RestoreError
 from restore_cli.files.picture import Header, Picture
 from restore_cli.jobs import illustrations, interrupts, memory, saving
-from restore_cli.jobs.job import Job, Outcome, Progress, Step, failure, repeat
+from restore_cli.jobs.job import Job, Outcome, Progress, Step, failure
 from restore_cli.jobs.loading import holds_table, load, preview
 from restore_cli.jobs.records import result_record
 from restore_cli.tasks import metrics
@@ -29,7 +29,7 @@ _READ_IN_PIECES, _DECODING_COPIES = ("TIFF", "NPY"), 3
 def attempt(job: Job, progress: Progress | None = None) -> Outcome:
     """Run a job. A bad input is an outcome like any other."""
     with notes.collected() as heard:
-        repeat(job.notes)
+        notes.repeat(job.notes)
         try:
             outcome = _execute(job, progress)
         except (InputError, OutputError, DivergedError) as error:

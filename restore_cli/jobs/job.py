@@ -1,7 +1,7 @@
 """One input's job, planned before any work: its settings and the file that it will write."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ from restore_cli.files.bundled import SAMPLE_PREFIX, input_path
 from restore_cli.files.images import default_suffix
 from restore_cli.jobs.loading import files_read, header_of, holds_table
 from restore_cli.jobs.request import STREAM, Options, Request
-from restore_cli.notes import Note, note, status, warn
+from restore_cli.notes import Note, note
 from restore_cli.spec.schema import Spec
 
 
@@ -75,12 +75,6 @@ Progress = Callable[[Step], None]
 
 def failure(source: str, message: str) -> Outcome:
     return Outcome({"input": source, "error": message})
-
-
-def repeat(heard: Iterable[Note]) -> None:
-    """Say again, to whoever listens now, what was said earlier or in another process."""
-    for each in heard:
-        {"status": status, "note": note, "warning": warn}[each.level](each.text)
 
 
 def plan(request: Request, source: str, subfolder: Path = Path()) -> Job:

@@ -17,7 +17,7 @@ from restore_cli.files.picture import Picture
 from restore_cli.files.pieces import PictureWriter
 from restore_cli.jobs import illustrations, memory, saving
 from restore_cli.jobs.holes import WideHoles, survey
-from restore_cli.jobs.job import Job, Outcome, Progress, Step, repeat
+from restore_cli.jobs.job import Job, Outcome, Progress, Step
 from restore_cli.jobs.large_image import LargeImage, open_large
 from restore_cli.jobs.records import finite, result_record
 from restore_cli.jobs.tile_plan import TilePlan, choose, lay_out
@@ -65,7 +65,7 @@ def execute_in_tiles(
         needed = max(memory.needed_for(large.picture.header, each.spec) for each in choices)
         if not options.tile and needed <= budget:
             return None
-        repeat(heard)
+        notes.repeat(heard)
         plan = lay_out(job, large, choices, has_holes, budget)
         cause = "" if options.tile else f"the whole image would take {memory.in_words(needed)}; "
         notes.note(f"{cause}working in {_described(plan)} (--tile, --max-memory)")
@@ -147,7 +147,7 @@ class _TiledRun:
     def _pass_on_warnings(self, result: Result) -> None:
         """Those of the first tile alone: the others would repeat them with other figures."""
         if not self.tally.rows:
-            repeat(each for each in result.notes if each.level == "warning")
+            notes.repeat(each for each in result.notes if each.level == "warning")
 
     def _write(self, writer: PictureWriter, region: Region, values: Array) -> None:
         large = self.large

@@ -3,6 +3,7 @@
 import numpy as np
 
 from restore_cli.arrays import Array
+from restore_cli.operators.fourier import filtered_rows
 from restore_cli.operators.geometry import Geometry
 
 # A gap wider than this many even spacings is a missing wedge, which its neighbours cannot fill.
@@ -16,9 +17,7 @@ def ramp_filtered(sinogram: Array, geometry: Geometry) -> Array:
     and the adjoint, which sums over rays, multiplied by it.
     """
     length = 1 << (2 * geometry.detectors - 1).bit_length()
-    spectrum = np.fft.rfft(sinogram, length)
-    spectrum *= _ramp(length)
-    filtered = np.fft.irfft(spectrum, length)[..., : geometry.detectors]
+    filtered = filtered_rows(sinogram, _ramp(length), length)
     return (filtered * _view_weights(geometry)[:, None]).astype(sinogram.dtype)
 
 

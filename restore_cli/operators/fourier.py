@@ -30,9 +30,9 @@ def corner(shape: Shape) -> tuple[slice, ...]:
     return tuple(slice(size) for size in shape)
 
 
-def filtered_rows(rows: Array, gains: Array) -> Array:
-    """Each row padded with zeros to `fast_size`, filtered, and cut back: a symmetric map."""
-    length = fast_size(rows.shape[-1])
+def filtered_rows(rows: Array, gains: Array, length: int | None = None) -> Array:
+    """Each row padded with zeros to `length` or a fast size, filtered, and cut back."""
+    length = length or fast_size(rows.shape[-1])
     spectrum = np.fft.rfft(rows, length)
     spectrum *= gains
     return np.ascontiguousarray(np.fft.irfft(spectrum, length)[..., : rows.shape[-1]])

@@ -189,13 +189,10 @@ class Subject:
         given = self.spec.degradation.noise
         if self.spec.task == "inpaint":
             return not (given.std or given.peak or given.salt_pepper or given.pepper)
-        if (
-            not self.spec.model.impulses
-            or self.kernel is not None
-            or self.noise.kind != "salt-pepper"
-        ):
+        if not self.spec.model.impulses or self.kernel is not None:
             return False
-        return self.noise.std < _NEGLIGIBLE_NOISE * float(pixel_sample(self._filled).std())
+        negligible = _NEGLIGIBLE_NOISE * float(pixel_sample(self._filled).std())
+        return self.noise.kind == "salt-pepper" and self.noise.std < negligible
 
     def _best_model(self) -> str:
         settings = self.spec.model
