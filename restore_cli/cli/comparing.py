@@ -15,8 +15,8 @@ def compare_request(
     request: Request, screen: Screen, runs: tuple[Mapping[str, Any], ...], **more: Any
 ) -> int:
     """`runs` and `more` are the fields of a `Lineup`, whose module is slow to import."""
-    from restore_cli.jobs.comparison import Lineup
-    from restore_cli.jobs.comparison_files import run_comparison
+    from restore_cli.jobs.compare.outputs import run_comparison
+    from restore_cli.jobs.compare.race import Lineup
 
     started = count()
     with screen.listening():

@@ -12,7 +12,7 @@ import click
 from restore_cli import __version__
 from restore_cli.cli.screen import FAILED, INTERRUPTED, PIPE_CLOSED, SIGNALLED, USAGE, complain
 from restore_cli.errors import RestoreError, SettingsError
-from restore_cli.jobs import interrupts
+from restore_cli.jobs.workers import interrupts
 from restore_cli.spec.values import suggestion
 
 COMMANDS = (

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
-from restore_cli.cli.command import request_from
+from restore_cli.cli.scaffold import request_from
 from restore_cli.cli.screen import Screen
 from restore_cli.jobs.request import Request
 from restore_cli.notes import Note
 from restore_cli.report.table import batch_line, result_line
 
 if TYPE_CHECKING:
-    from restore_cli.jobs.batch import Batch
+    from restore_cli.jobs.batch.many_files import Batch
 
 # In a longer batch, notes would bury the warnings.
 _MOST_FILES_WITH_NOTES = 8
@@ -23,7 +23,7 @@ def solve_files(task: str, inputs: Sequence[str], flags: dict[str, Any]) -> int:
 
 def solve_request(request: Request, screen: Screen) -> int:
     request.require_inputs()
-    from restore_cli.jobs.batch import Batch
+    from restore_cli.jobs.batch.many_files import Batch
 
     with screen.listening():
         batch = Batch(request)

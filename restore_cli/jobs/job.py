@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from restore_cli.files.bundled import SAMPLE_PREFIX, input_path
-from restore_cli.files.images import default_suffix
+from restore_cli.files.images.whole import default_suffix
 from restore_cli.jobs.loading import files_read, header_of, holds_table
 from restore_cli.jobs.request import STREAM, Options, Request
 from restore_cli.notes import Note, note

@@ -11,12 +11,12 @@ from restore_cli import notes
 from restore_cli.arrays import Array
 from restore_cli.errors import InputError, SettingsError
 from restore_cli.files.bundled import input_path
-from restore_cli.files.companions import read_mask, read_psf
-from restore_cli.files.images import IMAGE_SUFFIXES, read_header, read_picture
+from restore_cli.files.images.picture import Header, Picture
+from restore_cli.files.images.whole import IMAGE_SUFFIXES, read_header, read_picture
 from restore_cli.files.limits import check_count
-from restore_cli.files.picture import Header, Picture
-from restore_cli.files.spec_file import PATH_SETTINGS
-from restore_cli.files.tables import Table, read_numbers, read_table
+from restore_cli.files.masks_and_psfs import read_mask, read_psf
+from restore_cli.files.specs.spec_file import PATH_SETTINGS
+from restore_cli.files.tables.matrix import Table, read_numbers, read_table
 from restore_cli.jobs.request import STREAM, Options
 from restore_cli.spec.angles import is_range
 from restore_cli.spec.schema import Spec

@@ -5,8 +5,8 @@ from math import prod
 from typing import NoReturn
 
 from restore_cli.errors import InputError
+from restore_cli.files.images.picture import Header
 from restore_cli.files.limits import free_memory
-from restore_cli.files.picture import Header
 from restore_cli.jobs.request import Options
 from restore_cli.spec.angles import angle_range, is_range
 from restore_cli.spec.schema import Spec

@@ -7,7 +7,7 @@ from pathlib import Path
 from restore_cli.errors import SettingsError
 from restore_cli.files.bundled import input_path
 from restore_cli.files.limits import MAX_ENTRIES, MAX_PIXELS
-from restore_cli.files.spec_file import read_spec, sidecar_path
+from restore_cli.files.specs.spec_file import read_spec, sidecar_path
 from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import Layer, build
 

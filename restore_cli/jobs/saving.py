@@ -12,15 +12,20 @@ import numpy as np
 
 from restore_cli.arrays import Array
 from restore_cli.errors import OutputError
-from restore_cli.files.images import check_format, default_suffix, encode_picture, write_picture
-from restore_cli.files.log import LOG_COLUMNS, write_csv
-from restore_cli.files.picture import Picture
-from restore_cli.files.pieces import PictureWriter, picture_writer
+from restore_cli.files.images.picture import Picture
+from restore_cli.files.images.pieces import PictureWriter, picture_writer
+from restore_cli.files.images.whole import (
+    check_format,
+    default_suffix,
+    encode_picture,
+    write_picture,
+)
 from restore_cli.files.safe_write import check_destination
-from restore_cli.files.spec_file import write_spec
-from restore_cli.files.tables import Table, check_table_format, write_table
-from restore_cli.jobs import illustrations
+from restore_cli.files.specs.spec_file import write_spec
+from restore_cli.files.tables.log import LOG_COLUMNS, write_csv
+from restore_cli.files.tables.matrix import Table, check_table_format, write_table
 from restore_cli.jobs.job import Job
+from restore_cli.jobs.pictures import on_request
 from restore_cli.jobs.request import STREAM, Options
 from restore_cli.notes import warn
 from restore_cli.spec.applicable import settings_in_use
@@ -70,7 +75,7 @@ def check_destinations(job: Job, like: Picture | Table) -> None:
     check_named_files(job)
     if not options.log:
         check_all([job.log], overwrite=True, protected=job.protected)
-    illustrations.check_formats(options)
+    on_request.check_formats(options)
     for path in filter(None, [options.save_psf, options.overlay]):
         check_format(path, None)
     if job.output and not job.streams:
@@ -127,7 +132,7 @@ def save_result(path: Path, result: "Result", like: Picture | Table, inputs: Inp
     elif result.spec.task == "segment":
         save_picture(path, image / 255, Picture.of(image, "ZYX"[-image.ndim :]))
     elif result.spec.task == "emd" and path.suffix.lower() not in (".npy", ".tif", ".tiff"):
-        illustrations.save_arrows(path, inputs, result)
+        on_request.save_arrows(path, inputs, result)
     else:
         save_picture(path, image, Picture.of(image, "CYX"[-image.ndim :]))
 

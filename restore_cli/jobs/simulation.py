@@ -10,13 +10,13 @@ import numpy as np
 
 from restore_cli.errors import InputError, OutputError, SettingsError
 from restore_cli.files.bundled import input_path
-from restore_cli.files.images import check_format, default_suffix, write_picture
-from restore_cli.files.picture import Header, Picture
-from restore_cli.files.spec_file import sidecar_path, write_spec
+from restore_cli.files.images.picture import Header, Picture
+from restore_cli.files.images.whole import check_format, default_suffix, write_picture
+from restore_cli.files.specs.spec_file import sidecar_path, write_spec
 from restore_cli.jobs import memory
+from restore_cli.jobs.batch.planning import check_clashes, for_many
 from restore_cli.jobs.job import failure, output_path
 from restore_cli.jobs.loading import files_read, header_of, load, preview
-from restore_cli.jobs.planning import check_clashes, for_many
 from restore_cli.jobs.request import STREAM, Request
 from restore_cli.jobs.saving import check_all, save_picture
 from restore_cli.jobs.sources import expanded

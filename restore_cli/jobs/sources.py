@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from restore_cli.files.bundled import SAMPLE_PREFIX
-from restore_cli.files.images import IMAGE_SUFFIXES
+from restore_cli.files.images.whole import IMAGE_SUFFIXES
 from restore_cli.jobs.request import STREAM, Request
 
 _TABLE_SUFFIXES = frozenset({".csv", ".tsv", ".txt"})

@@ -24,7 +24,7 @@ from restore_cli.spec.settings import build
 from restore_cli.tasks.degradation import degraded
 from restore_cli.tasks.inputs import Inputs, as_mask, as_values
 from restore_cli.tasks.result import Result
-from restore_cli.tasks.table import observed, perform
+from restore_cli.tasks.task import observed, perform
 
 _ARRAYS = ("psf", "mask", "reference", "scribbles", "flat", "dark", "angles")
 

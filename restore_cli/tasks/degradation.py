@@ -8,9 +8,9 @@ from restore_cli.arrays import Array
 from restore_cli.errors import InputError
 from restore_cli.operators.convolution import Convolution
 from restore_cli.spec.schema import DegradationSpec, NoiseSpec, Spec
-from restore_cli.tasks.blur import kernel_for
 from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.layout import Layout
+from restore_cli.tasks.restoration.blur_kernel import kernel_for
 
 _OVERLAY = "The quick brown fox jumps over the lazy dog 0123456789 "
 _MOST_PHOTONS = 1e18

@@ -18,10 +18,10 @@ from restore_cli.spec.angles import angle_range, is_range
 from restore_cli.spec.schema import GeometrySpec, Spec
 from restore_cli.spec.settings import updated
 from restore_cli.tasks import metrics, precision
-from restore_cli.tasks.choices import with_weight
 from restore_cli.tasks.degradation import with_noise
 from restore_cli.tasks.filling import interpolated
 from restore_cli.tasks.inputs import Inputs
+from restore_cli.tasks.restoration.choices import with_weight
 from restore_cli.tasks.result import Result
 
 # An estimate this near the detector's middle is within its own error of it.

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from restore_cli.errors import OutputError
-from restore_cli.files.formats.table import Format
-from restore_cli.files.images import write_picture
+from restore_cli.files.images.formats import Format
+from restore_cli.files.images.whole import write_picture
 from restore_cli.files.safe_write import atomic_path, check_destination, write_bytes, write_text
 
 
@@ -95,8 +95,11 @@ def test_libraries_are_imported_only_when_needed(tmp_path):
 import sys, pathlib, restore_cli.files.text, restore_cli.files.safe_write
 assert "numpy" not in sys.modules
 import numpy
-from restore_cli.files import companions, images, pieces, tables
-images.read_picture(images.encode_picture(numpy.zeros((4, 4)), None, ".png"))
+from restore_cli.files import masks_and_psfs
+from restore_cli.files.images import whole
+from restore_cli.files.images import pieces
+from restore_cli.files.tables import matrix
+whole.read_picture(whole.encode_picture(numpy.zeros((4, 4)), None, ".png"))
 assert not {"PIL", "tifffile", "psutil", "scipy", "numba"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from restore_cli.jobs.plots import _own_optimum
+from restore_cli.jobs.pictures.plots import _own_optimum
 from restore_cli.report import arrows, curves
 from restore_cli.report.pixels import Window, detailed_boxes
 from restore_cli.report.sheet import Tile, contact_sheet
@@ -136,7 +136,7 @@ def test_equal_images_have_a_picture_with_no_arrows(restore, square):
 def test_drawing_is_imported_late_and_needs_no_config_folder(tmp_path):
     script = """
 import sys
-import restore_cli.jobs.illustrations
+import restore_cli.jobs.pictures.on_request
 assert not {"matplotlib", "PIL", "numba", "restore_cli.report.pixels"} & set(sys.modules)
 from restore_cli.report.drawing import encoded, new_figure
 with new_figure(1, 1) as figure:

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from restore_cli.errors import SettingsError
-from restore_cli.files.spec_file import read_spec, write_spec
-from restore_cli.files.yaml_text import Document
+from restore_cli.files.specs.spec_file import read_spec, write_spec
+from restore_cli.files.specs.yaml_text import Document
 from restore_cli.spec.angles import angle_range
 from restore_cli.spec.keywords import from_keywords
 from restore_cli.spec.settings import build, from_tree, setting_types, to_layer

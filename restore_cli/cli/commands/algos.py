@@ -2,7 +2,7 @@ from json import dumps
 
 import click
 
-from restore_cli.cli.command import command
+from restore_cli.cli.scaffold import command
 from restore_cli.spec.catalogue import CATALOGUE, PAPERS
 from restore_cli.spec.keywords import flag_name
 

@@ -1,7 +1,7 @@
 import click
 from click.shell_completion import get_completion_class
 
-from restore_cli.cli.command import command
+from restore_cli.cli.scaffold import command
 
 
 @command([click.Argument(["shell"], type=click.Choice(["bash", "zsh", "fish"]))], [])

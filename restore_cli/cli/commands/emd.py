@@ -1,7 +1,7 @@
 from typing import Any
 
-from restore_cli.cli.command import ONE_RUN, command, files
 from restore_cli.cli.flags import FLAGS, option
+from restore_cli.cli.scaffold import ONE_RUN, command, files
 from restore_cli.cli.solving import solve_files
 from restore_cli.spec.applicable import TASK_KEYWORDS
 

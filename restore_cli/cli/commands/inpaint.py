@@ -1,6 +1,6 @@
 from typing import Any
 
-from restore_cli.cli.command import MANY_FILES, ONE_RUN, command, files
+from restore_cli.cli.scaffold import MANY_FILES, ONE_RUN, command, files
 from restore_cli.cli.solving import solve_files
 from restore_cli.spec.applicable import TASK_KEYWORDS
 

@@ -1,6 +1,6 @@
 from typing import Any
 
-from restore_cli.cli.command import command, files, request_from
+from restore_cli.cli.scaffold import command, files, request_from
 from restore_cli.cli.screen import Screen
 from restore_cli.errors import SettingsError
 from restore_cli.report.table import scores_line

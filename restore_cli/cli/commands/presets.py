@@ -1,8 +1,8 @@
 import click
 
-from restore_cli.cli.command import command
+from restore_cli.cli.scaffold import command
 from restore_cli.files import bundled
-from restore_cli.files.spec_file import read_spec
+from restore_cli.files.specs.spec_file import read_spec
 from restore_cli.report.table import aligned
 
 

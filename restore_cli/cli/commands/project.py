@@ -1,7 +1,7 @@
 from typing import Any
 
-from restore_cli.cli.command import SCREEN, SETTINGS_FILES, command, files, request_from
 from restore_cli.cli.flags import FLAGS, option
+from restore_cli.cli.scaffold import SCREEN, SETTINGS_FILES, command, files, request_from
 from restore_cli.cli.screen import Screen
 from restore_cli.report.table import simulation_line
 from restore_cli.spec.applicable import TASK_KEYWORDS

@@ -1,7 +1,9 @@
 from pathlib import Path
 from typing import Any
 
-from restore_cli.cli.command import (
+from restore_cli.cli.comparing import compare_request
+from restore_cli.cli.flags import FLAGS, MAIN, option
+from restore_cli.cli.scaffold import (
     EVERY_SETTING,
     MANY_FILES,
     ONE_RUN,
@@ -10,8 +12,6 @@ from restore_cli.cli.command import (
     files,
     request_from,
 )
-from restore_cli.cli.comparing import compare_request
-from restore_cli.cli.flags import FLAGS, MAIN, option
 from restore_cli.cli.screen import Screen
 from restore_cli.cli.solving import solve_request
 from restore_cli.errors import SettingsError

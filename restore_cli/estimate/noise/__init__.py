@@ -1,0 +1,1 @@
+"""What kind of noise does an image have, and how much?"""

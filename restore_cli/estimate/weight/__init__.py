@@ -1,0 +1,1 @@
+"""Which λ restores an image best?"""

@@ -1,0 +1,209 @@
+"""Chooses λ by solving on crops and asking which result explains the data best.
+
+- Without a blur: the least of Stein's unbiased estimate of the squared error (SURE).
+- With a blur: the whitest residual. Real captures have model error that no noise level shows.
+  A kernel that is slightly wrong whitens the residual with ghosts, so λ is lowered until they go.
+- An L1 fit through a blur: the best prediction of pixels that were held out.
+
+Every rule starts from a formula in the noise and the contrast, so λ follows the value range.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from math import log, sqrt
+
+import numpy as np
+
+from restore_cli.arrays import Array
+from restore_cli.estimate.noise.level import NoiseEstimate
+from restore_cli.estimate.weight.crops import representative_crops
+from restore_cli.estimate.weight.ringing import can_show, ringing
+from restore_cli.models.image import ImageModel, ImageProblem, Observation, pixel_sample
+from restore_cli.operators.convolution import Convolution
+from restore_cli.solvers.driver import Solution, run
+from restore_cli.spec.schema import SolverSpec
+
+_TRIAL = SolverSpec(tol=2e-3, max_iter=150)
+# Noise below this share of the contrast is taken to be this share, which keeps λ finite.
+_LEAST_NOISE = 5e-4
+_HELD_OUT_SHARE = 0.1
+# A residual this many times the noise is model error, which no λ will whiten.
+_HOPELESS_MISFIT = 6
+# A regular texture can measure up to the second without any ghost.
+_SOME_RINGING, _SURE_RINGING = 0.93, 1.5
+
+Score = Callable[[float], float]
+
+
+def choose_weight(
+    seen: Observation, model: ImageModel, noise: NoiseEstimate, noise_is_given: bool
+) -> float:
+    sample = pixel_sample(seen.data)
+    contrast = float(sample.std(axis=1).mean() or np.abs(sample).max() or 1)
+    channel_factor = _channel_factor(seen, model)
+    if model.fit == "l1" and seen.forward is None:
+        # Isolated pixels go below λ = 2 + √2; the denser the impulses, the larger their clusters.
+        return channel_factor * max(1.9 - 1.8 * noise.impulse_share, 0.8)
+    crops = representative_crops(seen)
+    if model.fit == "l1":
+        return _descend(_prediction_error(crops, model), 8 * channel_factor, 2.5, 4)[0]
+    # Near a level m, the Poisson fit is a squared error divided by m.
+    unit = channel_factor * (float(np.abs(sample).mean() or 1) if model.fit == "kl" else 1)
+    if seen.forward is None:
+        std = max(noise.std, _LEAST_NOISE * contrast)
+        guess = unit * 1.4 / std
+        if noise.correlated:
+            # SURE needs white noise. The less that the plateau stands above the white floor, the
+            # likelier it is the picture's own grain, and the more of it is kept.
+            return 1.22 * (1 + noise.fine_std / std) * guess
+        if std > noise.std:
+            return guess
+        return _descend(_risk(crops, model, noise), guess, 1.5, 4)[0]
+    std = max(noise.fine_std, _LEAST_NOISE * contrast)
+    guess = unit * 2.2 * sqrt(contrast) * std**-1.5
+    trials = [_Trials(crop, model) for crop in crops]
+    misfit = sqrt(np.mean([trial.squared_misfit(guess / 3) for trial in trials]))
+    if misfit > _HOPELESS_MISFIT * std:
+        return 4 * guess * std / misfit
+    whitest, colouredness = _descend(_colouredness(trials), guess / 3, 2.2, 5)
+    # A residual can be white only if the model is right, and then a closer fit pays.
+    chosen = whitest * max(2.2 * max(colouredness, 1) ** -1.6, 0.8)
+    # On fine textures whiteness overshoots, and too close a fit costs more than too loose a one.
+    chosen *= min(0.8 * guess / whitest, 1) ** 0.5
+    chosen = np.clip(chosen, guess / 10, 4 * guess) if noise_is_given else min(chosen, 10 * guess)
+    return _without_ghosts(crops, model, float(chosen))
+
+
+def _channel_factor(seen: Observation, model: ImageModel) -> float:
+    """Channels that share one norm each feel less of the prior."""
+    if model.smoothness.color == "separate":
+        return 1.0
+    gradient = model.smoothness.gradient(seen.data.shape)
+    return (1 + gradient.luminance) / 2 / sqrt(len(seen.data))
+
+
+def _descend(score: Score, guess: float, ratio: float, reach: int) -> tuple[float, float]:
+    """Walk downhill on the grid guess·ratioⁿ, then refine by a parabola: λ and its score."""
+    scores = {0: score(guess), 1: score(guess * ratio)}
+    direction = 1 if scores[1] < scores[0] else -1
+    best = max(direction, 0)
+    while abs(best) < reach:
+        scores[best + direction] = score(guess * ratio ** (best + direction))
+        if not scores[best + direction] < scores[best]:
+            before, here, after = (scores[best + offset] for offset in (-1, 0, 1))
+            bend = before - 2 * here + after
+            shift = (before - after) / (2 * bend) if bend > 0 else 0
+            return guess * ratio ** (best + shift), here
+        best += direction
+    return guess * ratio**best, scores[best]
+
+
+class _Trials:
+    """Solves one observation for one λ after another, each from the last solution."""
+
+    def __init__(self, seen: Observation, model: ImageModel) -> None:
+        self.seen, self.model = seen, model
+        self._last: Solution | None = None
+        self._lam = 0.0
+
+    def image(self, lam: float) -> Array:
+        if self._last is None or lam != self._lam:
+            warm = (self._last.x, self._last.y) if self._last and self.seen.forward else ()
+            problem = ImageProblem(replace(self.model, lam=lam), self.seen, *warm)
+            self._lam, self._last = lam, run(problem, _TRIAL)
+        return self._last.x[0]
+
+    def prediction(self, lam: float) -> Array:
+        """The data as the solution explains it."""
+        image = self.image(lam)
+        return self.seen.forward.apply(image) if self.seen.forward else image
+
+    def squared_misfit(self, lam: float) -> float:
+        residual = _known(self.seen, self.prediction(lam) - self.seen.data)
+        return float(np.mean(np.square(residual, dtype=np.float64)))
+
+
+def _known(seen: Observation, values: Array) -> Array:
+    return values if seen.missing is None else np.where(seen.missing, 0, values)
+
+
+def _risk(crops: list[Observation], model: ImageModel, noise: NoiseEstimate) -> Score:
+    """‖x − b‖² + 2 Σ varianceᵢ·∂xᵢ/∂bᵢ, with the derivatives from one random probe."""
+    rng, nudge = np.random.default_rng(0), 0.2
+    cases = []
+    for crop in crops:
+        data, spread = crop.data, np.asarray(noise.std)
+        if noise.gain:
+            spread = np.sqrt(noise.gain * np.maximum(data - noise.offset, 0))
+        probe = _known(crop, spread * rng.choice([-1, 1], data.shape)).astype(data.dtype)
+        nudged = data + nudge * probe
+        nudged = np.maximum(nudged, 0) if model.fit == "kl" else nudged
+        cases.append((_Trials(crop, model), _Trials(replace(crop, data=nudged), model), probe))
+
+    def score(lam: float) -> float:
+        total = 0.0
+        for plain, nudged, probe in cases:
+            image = plain.prediction(lam)
+            response = (nudged.prediction(lam) - image) / nudge
+            errors = _known(plain.seen, image - plain.seen.data) ** 2 + 2 * probe * response
+            total += errors.sum(dtype=np.float64)
+        return total
+
+    return score
+
+
+def _colouredness(trials: list[_Trials]) -> Score:
+    """The energy of the residual's normalised autocorrelation; 1 for white noise."""
+
+    def score(lam: float) -> float:
+        logs = []
+        for trial in trials:
+            predicted, data = trial.prediction(lam), trial.seen.data
+            residual = (predicted - data).astype(np.float64)
+            if trial.model.fit == "kl":
+                residual /= np.sqrt(np.maximum(predicted, 0.05 * data.mean() or 1))
+            residual = _known(trial.seen, residual - residual.mean())
+            power = (np.abs(np.fft.rfftn(residual, axes=(1, 2, 3))) ** 2).sum(axis=0)
+            if power.any():
+                logs.append(log(np.mean((power / power.mean()) ** 2) / (1 + 1 / len(data))))
+        return float(np.exp(np.mean(logs or [0])))
+
+    return score
+
+
+def _without_ghosts(crops: list[Observation], model: ImageModel, lam: float) -> float:
+    """Lower λ for as long as the result rings, and lowering it helps."""
+    blur = crops[0].forward
+    if not isinstance(blur, Convolution) or len(blur.psf) > 1:
+        return lam
+    if not can_show(blur.psf[0], blur.input_shape[2:]):
+        return lam
+
+    def score(lam: float) -> float:
+        # Ghosts are the slowest part of a solution to change, so these solves start afresh.
+        return ringing([_Trials(crop, model).image(lam) for crop in crops], blur.psf[0])
+
+    level = score(lam)
+    for _ in range(3):
+        if level < _SOME_RINGING:
+            break
+        before, level = level, score(lam / 3.5)
+        if 0.98 * before < level < _SURE_RINGING:
+            break
+        lam /= 3.5 ** ((before - _SOME_RINGING) / (before - level) if level < _SOME_RINGING else 1)
+    return lam
+
+
+def _prediction_error(crops: list[Observation], model: ImageModel) -> Score:
+    rng = np.random.default_rng(0)
+    cases = []
+    for crop in crops:
+        held_out = rng.random(crop.data.shape) < _HELD_OUT_SHARE
+        missing = held_out if crop.missing is None else held_out | crop.missing
+        cases.append((_Trials(replace(crop, missing=missing), model), _known(crop, held_out) > 0))
+
+    def score(lam: float) -> float:
+        errors = (np.abs(trial.prediction(lam) - trial.seen.data)[at] for trial, at in cases)
+        return sum(float(error.sum(dtype=np.float64)) for error in errors)
+
+    return score

@@ -1,0 +1,174 @@
+"""An image as its file holds it, in one axis order whatever the format."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from restore_cli.arrays import Array, Shape
+from restore_cli.axes import AXIS_ORDER, checked_axes, guess_axes
+from restore_cli.errors import InputError
+from restore_cli.files.images.lazy import Index, Pixels, per_pixel, rearranged
+from restore_cli.files.images.metadata import Metadata
+
+BARE_ARRAY = "array"
+
+
+@dataclass(frozen=True)
+class Header:
+    """What `Picture` will hold, known without decoding."""
+
+    shape: Shape
+    axes: str
+    dtype: np.dtype[Any]
+    format: str
+    lossy: bool = False
+    has_alpha: bool = False
+    cmyk: bool = False
+
+    @property
+    def samples(self) -> int:
+        return self.shape[-1] if "S" in self.axes else 1
+
+    @property
+    def pixel_count(self) -> int:
+        return math.prod(self.shape) // self.samples
+
+    @property
+    def nbytes(self) -> int:
+        return self.pixel_count * (self.samples + self.has_alpha) * self.dtype.itemsize
+
+
+@dataclass(eq=False)
+class Picture:
+    """Pixels of the stored type, upright, with palettes expanded and alpha set apart."""
+
+    pixels: Pixels
+    # Some of T(ime), C(hannel), Z, Y, X and colour S(ample), in that order.
+    axes: str
+    # Straight (not premultiplied), on the pixels' scale, in their shape without S.
+    alpha: Pixels | None = None
+    white: float = 1.0
+    spacing: tuple[float, float, float] | None = None  # A voxel's size along z, y and x.
+    format: str = BARE_ARRAY
+    lossy: bool = False
+    cmyk: bool = False
+    # The file's own order, with its axes of length 1; empty if that is `axes`.
+    stored_axes: str = ""
+    metadata: Metadata = field(default_factory=Metadata)
+
+    @classmethod
+    def of(cls, array: Pixels, axes: str | None = None) -> Self:
+        """Wrap a bare array, whose axes are guessed from its shape unless given."""
+        if array.dtype.kind not in "buif":
+            raise InputError(f"an image holds real numbers, not {array.dtype}; convert it first")
+        stored_axes = checked_axes(axes, array.shape) if axes else guess_axes(array.shape)
+        white = full_scale(array.dtype)
+        dtype = np.dtype(np.uint8) if array.dtype == bool else array.dtype.newbyteorder("=")
+        if dtype != array.dtype:
+            array = per_pixel(lambda block: block.astype(dtype), array)
+        axes = standard_axes(stored_axes, array.shape)
+        return cls(rearranged(array, stored_axes, axes), axes, white=white, stored_axes=stored_axes)
+
+    @property
+    def shape(self) -> Shape:
+        return self.pixels.shape
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.pixels.dtype
+
+    @property
+    def header(self) -> Header:
+        has_alpha = self.alpha is not None
+        return Header(
+            self.shape, self.axes, self.dtype, self.format, self.lossy, has_alpha, self.cmyk
+        )
+
+    @property
+    def holds_dyes_as_colours(self) -> bool:
+        """Whether ImageJ says that what is stored as RGB is three independent channels."""
+        is_composite = self.metadata.imagej.get("mode") == "composite"
+        return (
+            is_composite and self.axes.endswith("S") and "C" not in self.axes and self.alpha is None
+        )
+
+    @property
+    def float_type(self) -> np.dtype[Any]:
+        """Single precision, unless that would lose data."""
+        return np.dtype(np.float32 if np.can_cast(self.dtype, np.float32) else np.float64)
+
+    def values(self, region: Index = ...) -> Array:
+        """A new C-contiguous array of the pixels in `region`, divided by `white`."""
+        values = np.array(self.pixels[region], self.float_type, order="C")
+        if self.white != 1:
+            values /= self.white
+        return values
+
+    def values_by_colour(self) -> Array:
+        """`values`, with each colour in one piece of memory, which spares the solvers a copy."""
+        if not self.axes.endswith("S"):
+            return self.values()
+        planes = np.array(np.moveaxis(self.pixels[...], -1, 0), self.float_type, order="C")
+        planes /= self.white
+        return np.moveaxis(planes, 0, -1)
+
+    @property
+    def hidden(self) -> Array | None:
+        """Which pixels are fully transparent; None if none is."""
+        return self.hidden_in(...)
+
+    def hidden_in(self, region: Index) -> Array | None:
+        """`hidden` for one region, whose slice along S, if it has one, is ignored."""
+        if self.alpha is None:
+            return None
+        if isinstance(region, tuple) and ... not in region:
+            region = region[: self.alpha.ndim]
+        hidden = self.alpha[region] == 0
+        return hidden if hidden.any() else None
+
+    def with_alpha_last(self) -> Pixels:
+        """The pixels with an S axis, even if grey, that ends in alpha if there is any."""
+        grid = self.axes.removesuffix("S")
+        colour = rearranged(self.pixels, self.axes, grid + "S")
+        if self.alpha is None:
+            return colour
+        alpha = rearranged(self.alpha, grid, grid + "S")
+        return per_pixel(lambda *parts: np.concatenate(parts, axis=-1), colour, alpha)
+
+    def with_axes(self, axes: str) -> Self:
+        """Name the axes anew, in the order in which the file stores them."""
+        axes = axes.upper()
+        old = self.stored_axes or self.axes
+        if len(axes) != len(old):
+            old = "".join(axis for axis in old if axis in self.axes)
+        pixels, alpha = rearranged(self.pixels, self.axes, old), self.alpha
+        keeps_colour = old.find("S") == axes.find("S")
+        if alpha is not None and not keeps_colour and "S" in old:
+            # What passed for RGBA was four slices or channels.
+            pixels, alpha = rearranged(self.with_alpha_last(), self.axes, old), None
+        new = standard_axes(checked_axes(axes, pixels.shape), pixels.shape)
+        if alpha is not None:
+            if not keeps_colour:
+                raise InputError("a grey image with alpha has no S axis; leave S out of --axes")
+            alpha = rearranged(alpha, self.axes.removesuffix("S"), old.replace("S", ""))
+            alpha = rearranged(alpha, axes.replace("S", ""), new.removesuffix("S"))
+        return replace(
+            self,
+            pixels=rearranged(pixels, axes, new),
+            alpha=alpha,
+            axes=new,
+            stored_axes=axes,
+            cmyk=self.cmyk and keeps_colour,
+        )
+
+
+def full_scale(dtype: np.dtype[Any]) -> float:
+    return float(np.iinfo(dtype).max) if dtype.kind == "u" else 1.0
+
+
+def standard_axes(stored_axes: str, shape: Shape) -> str:
+    """`stored_axes` in the standard order, without those of length 1 other than Y and X."""
+    sizes = dict(zip(stored_axes, shape, strict=True))
+    return "".join(axis for axis in AXIS_ORDER if axis in "YX" or sizes.get(axis, 1) > 1)

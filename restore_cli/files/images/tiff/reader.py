@@ -1,0 +1,229 @@
+"""Reading TIFF: which pages make the image, what their axes are, and what their samples mean."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import IO, Any
+
+import numpy as np
+import tifffile
+from tifffile import EXTRASAMPLE, PHOTOMETRIC
+
+from restore_cli import notes
+from restore_cli.arrays import Array, Shape
+from restore_cli.axes import AXIS_ORDER
+from restore_cli.errors import InputError
+from restore_cli.files.images.formats import Opened
+from restore_cli.files.images.lazy import LazyArray, per_pixel, rearranged
+from restore_cli.files.images.orientation import upright
+from restore_cli.files.images.picture import Picture, standard_axes
+from restore_cli.files.images.tiff.pages import Pages
+from restore_cli.files.images.tiff.tags import read_metadata, voxel_size
+from restore_cli.files.limits import check_memory
+
+_JPEG_COMPRESSIONS = (6, 7, 33007, 34892)
+_COLOUR_COUNTS = {
+    PHOTOMETRIC.MINISWHITE: 1,
+    PHOTOMETRIC.MINISBLACK: 1,
+    PHOTOMETRIC.PALETTE: 1,
+    PHOTOMETRIC.MASK: 1,
+    PHOTOMETRIC.RGB: 3,
+    PHOTOMETRIC.YCBCR: 3,
+    PHOTOMETRIC.SEPARATED: 4,
+}
+_YCBCR_TO_RGB = np.array([[1, 1, 1], [0, -0.344136, 1.772], [1.402, -0.714136, 0]], np.float32)
+_ORIENTATION = 274
+
+
+def open_image(stream: IO[bytes], name: str, format: str) -> Opened:
+    # Without _multifile=False, an OME header could make tifffile open other files.
+    file: Any = tifffile.TiffFile(stream, name="image.tif", _multifile=False)
+    if not file.series:
+        raise EOFError("it has no pages")
+    pages, leading, labels, left_out = _choose_pages(file)
+    key = pages[0].keyframe
+    if key.dtype is None or key.dtype.kind not in "buif" or key.photometric not in _COLOUR_COUNTS:
+        kind = getattr(key.photometric, "name", key.photometric)
+        raise InputError(
+            f"{name} holds {kind} samples of type {key.dtype}; save it as grey, RGB or CMYK"
+        )
+    stack = Pages(stream, pages, leading)
+    samples = _Samples.of(key, is_imagej=file.is_imagej)
+    picture = _assemble(stack.lazy(), _name_axes(labels, name), samples)
+    metadata = replace(
+        read_metadata(file, key, stream),
+        lookup_table=key.colormap if samples.has_display_table else None,
+        inverted_display=key.photometric == PHOTOMETRIC.MINISWHITE and not samples.is_inverted,
+    )
+    picture = replace(
+        picture,
+        format=format,
+        lossy=key.compression in _JPEG_COMPRESSIONS,
+        spacing=voxel_size(metadata, is_volume="Z" in picture.axes),
+        metadata=metadata,
+    )
+    picture = upright(picture, int(key.tags.valueof(_ORIENTATION, 1)))
+
+    def load() -> Picture:
+        check_memory(2 * stack.segment_bytes, name, "save it with smaller tiles or strips")
+        stack.check_complete()
+        if file.is_imagej and file.imagej_metadata.get("images", 1) > math.prod(leading):
+            raise EOFError("some of its pages are missing")
+        if left_out:
+            notes.warn(
+                f"{name}: {left_out} more page(s) of another size, kind or series are left out; "
+                "save them as separate files"
+            )
+        return picture
+
+    return Opened(picture.header, load, is_lazy=True)
+
+
+def _choose_pages(file: Any) -> tuple[list[Any], Shape, str, int]:
+    """The pages of the first image, the shape they stack to, its axes, and how many are left.
+
+    The axes name that shape and then the five of a page; "?" is unknown and "-" is of length 1.
+    """
+    series = file.series[0]
+    pages, key = list(series.pages), series.keyframe
+    if pages[0] is None:
+        raise EOFError("some of its pages are missing")
+    page_axes = key.axes
+    depth = len(series.shape) - len(key.shape)
+    if depth >= 0 and series.shape[depth:] == key.shape:
+        leading, axes = series.shape[:depth], series.axes[:depth]
+        # tifffile stores three or four slices as RGB unless told, but records their real axes.
+        if series.axes[depth:].replace("C", "S").replace("Z", "S").replace("T", "S") == page_axes:
+            page_axes = series.axes[depth:]
+    else:
+        leading, axes = (series.size // key.size,), "?"
+    is_plain = series.kind in ("generic", "uniform") or (series.kind == "shaped" and depth == 0)
+    if is_plain and (len(file.series) > 1 or key.photometric == PHOTOMETRIC.PALETTE):
+        # Pages that were appended one by one, or compressed differently, are still one stack.
+        alike = [page.aspage() for page in file.pages]
+        pages = [page for page in alike if _is_like(page, key)]
+        leading, axes = (len(pages),), "?"
+    left_out = max(len(file.pages) - math.prod(leading), 0)
+    sample = page_axes[key.axes.index("S")] if "S" in key.axes else "-"
+    in_planes = key.shaped[0] > 1
+    volume = "Z" if key.shaped[1] > 1 else "-"
+    within = f"{sample}{volume}YX-" if in_planes else f"-{volume}YX{sample}"
+    return pages, leading, axes + within, left_out
+
+
+def _is_like(page: Any, key: Any) -> bool:
+    traits = ("shaped", "dtype", "bitspersample", "photometric", "extrasamples")
+    has_same_palette = page.colormap is None or np.array_equal(page.colormap, key.colormap)
+    return has_same_palette and all(getattr(page, each) == getattr(key, each) for each in traits)
+
+
+def _name_axes(labels: str, name: str) -> str:
+    """Give each unknown axis a free letter, Z to the innermost."""
+    free = [axis for axis in "ZCT" if axis not in labels]
+    named = ""
+    for label in reversed(labels):
+        if label != "-" and (label not in AXIS_ORDER or label in named):
+            if not free:
+                raise InputError(f"{name} has more axes than T, C, Z, Y and X; save a part of it")
+            label = free.pop(0)
+        named = label + named
+    return named
+
+
+@dataclass(frozen=True)
+class _Samples:
+    """How the stored samples of a pixel become grey, RGB or CMYK, followed by any alpha."""
+
+    white: float
+    colours: int
+    has_alpha: bool
+    is_premultiplied: bool
+    is_inverted: bool
+    is_ycbcr: bool
+    palette: Array | None
+    has_display_table: bool
+
+    @classmethod
+    def of(cls, key: Any, *, is_imagej: bool) -> "_Samples":
+        is_unsigned = key.dtype.kind in "bu"
+        bits = key.bitspersample
+        # tifffile widens samples of unequal depths, such as RGB565, to their whole type.
+        white = 2.0 ** (bits if isinstance(bits, int) else 8 * key.dtype.itemsize) - 1
+        colours = min(_COLOUR_COUNTS[key.photometric], key.samplesperpixel)
+        extra = key.extrasamples[-1] if key.samplesperpixel > colours and key.extrasamples else 0
+        table = key.colormap if key.photometric == PHOTOMETRIC.PALETTE else None
+        palette = None if table is None else _palette(table)
+        has_display_table = palette is not None and is_imagej and _is_false_colour(palette)
+        if has_display_table:
+            palette = None
+        return cls(
+            white=255.0 if palette is not None else white if is_unsigned else 1.0,
+            colours=colours if palette is None else palette.shape[1],
+            has_alpha=extra in (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA),
+            is_premultiplied=extra == EXTRASAMPLE.ASSOCALPHA,
+            is_inverted=key.photometric == PHOTOMETRIC.MINISWHITE and is_unsigned,
+            is_ycbcr=key.photometric == PHOTOMETRIC.YCBCR
+            and colours == 3
+            and (key.compression not in _JPEG_COMPRESSIONS or key.shaped[0] > 1),
+            palette=palette,
+            has_display_table=has_display_table,
+        )
+
+    def colour(self, stored: Array) -> Array:
+        stored = stored.astype(np.uint8) if stored.dtype == bool else stored
+        colour = stored[..., :-1] if self.has_alpha else stored
+        if self.palette is not None:
+            return self.palette[colour[..., 0]]
+        if self.is_ycbcr:
+            centre = (self.white + 1) / 2
+            colour = self._stored((colour - (0, centre, centre)) @ _YCBCR_TO_RGB, stored)
+        if self.is_premultiplied:
+            opacity = stored[..., -1:] / self.white
+            colour = self._stored(colour / np.where(opacity > 0, opacity, 1), stored)
+        return int(self.white) - colour if self.is_inverted else colour
+
+    def _stored(self, values: Array, like: Array) -> Array:
+        if like.dtype.kind == "u":
+            values = np.rint(values).clip(0, self.white)
+        return values.astype(like.dtype)
+
+
+def _palette(table: Array) -> Array:
+    """A colour map as 8-bit rows, with one column if it is grey."""
+    # Against the standard, some writers store 8-bit entries.
+    palette = (table.T >> 8 if table.max() > 255 else table.T).astype(np.uint8)
+    return palette[:, :1] if (palette == palette[:, :1]).all() else palette
+
+
+def _is_false_colour(palette: Array) -> bool:
+    """Whether a palette is a smooth ramp that tints measurements, not a list of colours."""
+    return palette.shape[1] == 3 and np.abs(np.diff(palette.astype(int), axis=0)).max() <= 32
+
+
+def _assemble(stack: LazyArray, labels: str, samples: _Samples) -> Picture:
+    # Digits stand in for the axes of length 1, so that every axis has its own name.
+    names = "".join(str(at) if label == "-" else label for at, label in enumerate(labels))
+    stored_axes = labels.replace("-", "")
+    grid = standard_axes(names, stack.shape).removesuffix("S")
+    stored = rearranged(stack, names, grid + "S")
+    if "S" not in labels:
+        samples = replace(samples, has_alpha=False, is_premultiplied=False)
+    colour = per_pixel(samples.colour, stored)
+    alpha = None
+    if samples.has_alpha:
+        opacity = per_pixel(lambda block: block[..., -1:].astype(colour.dtype), stored)
+        alpha = rearranged(opacity, grid + "S", grid)
+    count, axes = colour.shape[-1], grid + "S"
+    if count > 1 and samples.colours < 3 and alpha is None and "C" not in labels:
+        # Several grey samples are independent channels.
+        axes, stored_axes = grid + "C", stored_axes.replace("S", "C")
+    elif count > 1 and "S" not in stored_axes:
+        stored_axes += "S"
+    standard = standard_axes(axes, colour.shape)
+    return Picture(
+        rearranged(colour, axes, standard),
+        standard,
+        alpha=alpha,
+        white=samples.white,
+        cmyk=samples.colours == 4 and "S" in standard,
+        stored_axes=stored_axes,
+    )

@@ -1,0 +1,1 @@
+"""Specs, presets and sidecars as YAML files."""

@@ -1,0 +1,77 @@
+"""Specs, presets and sidecars on disk. A path in one is relative to that file."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from restore_cli.errors import InputError, SettingsError
+from restore_cli.files.bundled import SAMPLE_PREFIX
+from restore_cli.files.safe_write import write_text
+from restore_cli.files.specs.yaml_text import Document
+from restore_cli.files.text import read_text
+from restore_cli.spec.angles import is_range
+from restore_cli.spec.settings import Layer, from_tree, to_tree
+
+MAX_SPEC_BYTES = 1_000_000
+PATH_SETTINGS = (
+    "input",
+    "output",
+    "reference",
+    "degradation.blur.file",
+    "degradation.mask",
+    "segment.scribbles",
+    "geometry.angles",
+    "geometry.flat",
+    "geometry.dark",
+)
+
+
+def sidecar_path(image: Path) -> Path:
+    return image.with_name(image.name + ".yaml")
+
+
+def read_spec(path: Path) -> Layer:
+    try:
+        text = read_text(path, MAX_SPEC_BYTES)
+    except InputError as error:
+        raise SettingsError(str(error)) from None
+    document = Document(text, str(path))
+
+    def beside(name: str) -> str:
+        if "\\" in name and not (path.parent / name).exists():
+            name = name.replace("\\", "/")
+        # Not pathlib, which would drop the final slash that marks a folder.
+        return os.path.join(path.parent, os.path.expanduser(name))  # noqa: PTH111, PTH118
+
+    return _with_paths(from_tree(document.tree, document.locate), beside)
+
+
+def write_spec(path: Path, layer: Layer) -> None:
+    def relative(name: str) -> str:
+        folder, target = path.parent.resolve(), Path(name).parent.resolve() / Path(name).name
+        try:
+            return Path(os.path.relpath(target, folder)).as_posix() + "/" * name.endswith("/")
+        except ValueError:  # On another Windows drive.
+            return str(target)
+
+    write_text(path, spec_text(_with_paths(layer, relative)))
+
+
+def spec_text(layer: Layer) -> str:
+    tree = to_tree(layer)
+    if len(tree.get("input", ())) == 1:
+        tree["input"] = tree["input"][0]
+    return yaml.safe_dump(tree, sort_keys=False, allow_unicode=True, default_flow_style=False)
+
+
+def _with_paths(layer: Layer, convert: Callable[[str], str]) -> Layer:
+    def converted(value: Any) -> Any:
+        if isinstance(value, tuple | list):
+            return tuple(map(converted, value))
+        is_file = not (value == "-" or value.startswith(SAMPLE_PREFIX) or is_range(value))
+        return convert(value) if is_file else value
+
+    return layer | {key: converted(layer[key]) for key in PATH_SETTINGS if layer.get(key)}

@@ -1,0 +1,1 @@
+"""Many files: each takes the journey of one, wherever there is room."""

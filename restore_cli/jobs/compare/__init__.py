@@ -1,0 +1,1 @@
+"""Several algorithms, models or weights on one input."""

@@ -1,0 +1,171 @@
+"""A comparison's journey: read its input, check the destinations, run it, write its files."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from restore_cli.errors import OutputError, SettingsError
+from restore_cli.files.images.picture import Picture
+from restore_cli.files.images.whole import check_format, default_suffix
+from restore_cli.files.specs.spec_file import write_spec
+from restore_cli.files.tables.log import LOG_COLUMNS, write_csv
+from restore_cli.files.tables.matrix import Table
+from restore_cli.jobs import memory, saving
+from restore_cli.jobs.compare.defaults import with_defaults
+from restore_cli.jobs.compare.race import Comparison, Entry, Lineup, compare
+from restore_cli.jobs.job import names_folder, output_path
+from restore_cli.jobs.loading import Loaded, files_read, holds_table, load, preview
+from restore_cli.jobs.pictures import on_request
+from restore_cli.jobs.records import blank_record, finite, result_record
+from restore_cli.jobs.request import STREAM, Options, Request
+from restore_cli.notes import collected, note
+from restore_cli.spec.applicable import TASK_KEYWORDS
+from restore_cli.spec.keywords import flag_name
+from restore_cli.spec.schema import Spec
+
+
+def run_comparison(
+    request: Request, lineup: Lineup, starting: Callable[[str], None]
+) -> list[dict[str, Any]]:
+    """Run the comparison and write its files; returns its lines of `--json`."""
+    request = with_defaults(request)
+    _check_usage(request.spec, lineup)
+    options = request.options
+    spec, sidecar = request.spec_for(request.spec.input[0])
+    on_request.check_formats(options)
+    loaded = _load_if_it_fits(spec, options, len(lineup.runs))
+    folder = Path(spec.output) if spec.output and names_folder(spec.output) else None
+    sheet = _sheet_path(spec) if lineup.is_sweep or (spec.output and not folder) else None
+    protected = [*files_read(spec), *request.sources, *filter(None, [sidecar])]
+    saving.check_all([sheet, *saving.extra_files(options)], options.overwrite, protected)
+    if sheet:
+        check_format(sheet, None)
+    if folder:
+        _check_folder(folder, spec, lineup, options)
+
+    with collected() as heard:
+        if sidecar:
+            note(f"using the settings in {sidecar.name}; flags override them")
+        comparison = replace(compare(loaded, spec, lineup, starting), notes=heard)
+    paths = _image_paths(folder, comparison)
+    saving.check_all(paths, options.overwrite, protected)
+    records = []
+    for entry, path in zip(comparison.entries, paths, strict=True):
+        if path:
+            _save_entry(path, entry, comparison, options, protected)
+        records.append(_record(path, entry, comparison))
+    _save_companions(comparison, options)
+    on_request.for_comparison(options, comparison, records, sheet)
+    if sheet:
+        note(f"the contact sheet is {sheet}")
+    return records
+
+
+def _load_if_it_fits(spec: Spec, options: Options, runs: int) -> Loaded:
+    if holds_table(spec.input[0], spec):
+        return load(spec, options)
+    header, picture = preview(spec.input[0], options)
+    needed = memory.needed_for(header, spec) + memory.needed_for_results(header, runs)
+    memory.require(needed, options, "compare on a crop")
+    return load(spec, options, picture)
+
+
+def _check_usage(spec: Spec, lineup: Lineup) -> None:
+    assert spec.task
+    if len(spec.input) != (2 if spec.task == "emd" else 1):
+        raise SettingsError("compare takes one input, or two for emd; use a loop for more")
+    if spec.output == STREAM:
+        raise SettingsError("compare prints its table on standard output; give -o a file or folder")
+    for keyword, values in (("model", lineup.models), ("lam", lineup.weights)):
+        if values and keyword not in TASK_KEYWORDS[spec.task]:
+            raise SettingsError(f"{spec.task} has no {flag_name(keyword)}; leave it out")
+
+
+def _stem(spec: Spec) -> str:
+    source = spec.input[0]
+    return "stdin" if source == STREAM else Path(source.removeprefix("sample:")).stem
+
+
+def _sheet_path(spec: Spec) -> Path:
+    path = output_path(spec, Path(), "sweep", lambda: ".png")
+    return Path(f"{_stem(spec)}.sweep.png") if path == Path(STREAM) else path
+
+
+def _check_folder(folder: Path, spec: Spec, lineup: Lineup, options: Options) -> None:
+    """Refuse before the runs where possible; the exact names wait for the automatic choices."""
+    saving.check_all([folder / _stem(spec)], overwrite=True, protected=())
+    if options.overwrite or lineup.is_sweep:
+        return
+    starts = tuple(f"{_stem(spec)}.{run.get('algo')}." for run in lineup.runs)
+    if taken := next((path for path in folder.iterdir() if path.name.startswith(starts)), None):
+        raise OutputError(f"{taken} exists; pass --overwrite or choose another folder")
+
+
+def _image_paths(folder: Path | None, comparison: Comparison) -> list[Path | None]:
+    """NAME.LABEL.EXT for each entry that has an image to keep."""
+    spec, paths, tags = comparison.spec, list[Path | None](), list[str]()
+    suffix = _suffix(spec, comparison.like)
+    for number, entry in enumerate(comparison.entries, 1):
+        tag = re.sub(r"[^a-z0-9.+-]+", "_", entry.label).strip("_")
+        # Labels may differ only in their Greek letters.
+        tags.append(f"{tag}_{number}" if tag in tags else tag)
+        paths.append(
+            folder / f"{_stem(spec)}.{tags[-1]}{suffix}" if folder and entry.usable else None
+        )
+    return paths
+
+
+def _suffix(spec: Spec, like: Picture | Table) -> str:
+    if isinstance(like, Table):
+        return like.suffix or ".npy"
+    if spec.task == "segment":
+        return ".tif" if "Z" in like.axes else ".png"
+    return default_suffix(like) if saving.keeps_type(spec) else ".npy"
+
+
+def _save_entry(
+    path: Path, entry: Entry, comparison: Comparison, options: Options, protected: list[Path]
+) -> None:
+    assert entry.result
+    if not options.no_log:
+        log = path.with_name(path.name + ".log.csv")
+        saving.check_all([log], overwrite=True, protected=protected)
+        write_csv(log, LOG_COLUMNS, (row._asdict() for row in entry.result.history))
+    saving.save_result(path, entry.result, comparison.like, comparison.inputs)
+
+
+def _save_companions(comparison: Comparison, options: Options) -> None:
+    if options.log:
+        rows = (
+            {"algo": entry.label, **row._asdict()}
+            for entry in comparison.entries
+            if entry.result
+            for row in entry.result.history
+        )
+        write_csv(options.log, (*LOG_COLUMNS, "algo"), rows)
+    if options.save_spec:
+        write_spec(options.save_spec, comparison.settings)
+        if comparison.lineup.is_sweep:
+            note(f"{options.save_spec} holds what the runs share, without the values swept")
+
+
+def _record(path: Path | None, entry: Entry, comparison: Comparison) -> dict[str, Any]:
+    spec = comparison.spec
+    if entry.result is None:
+        record = blank_record(spec.input[0], None, spec)
+        record |= {"algo": entry.algo, "converged": False, "stop_reason": "ruled_out"}
+    else:
+        record = result_record(spec.input[0], path, entry.result)
+    return record | finite(
+        {
+            "label": entry.label,
+            "reason": entry.refusal,
+            "change": entry.result and entry.result.history[-1].change,
+            "objective_error": entry.objective_error,
+            "accuracy": comparison.accuracy,
+            "iterations_to_accuracy": entry.arrival and entry.arrival.iteration,
+            "seconds_to_accuracy": entry.arrival and entry.arrival.seconds,
+        }
+    )

@@ -1,0 +1,251 @@
+"""Runs several algorithms, models or weights on one input, and measures them by one yardstick."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import copy_context
+from dataclasses import dataclass, replace
+from itertools import product
+from math import isfinite
+from typing import Any
+
+from msgspec.structs import replace as replace_settings
+
+from restore_cli import notes
+from restore_cli.errors import InputError, SettingsError
+from restore_cli.files.images.picture import Picture
+from restore_cli.files.tables.matrix import Table
+from restore_cli.jobs.loading import Loaded
+from restore_cli.notes import Note, repeat
+from restore_cli.solvers.driver import Monitor, Record
+from restore_cli.spec.applicable import settings_in_use
+from restore_cli.spec.catalogue import without_foreign_parameters
+from restore_cli.spec.schema import SolverSpec, Spec
+from restore_cli.spec.settings import Layer, run_settings, updated
+from restore_cli.tasks.inputs import Inputs
+from restore_cli.tasks.layout import Layout
+from restore_cli.tasks.result import Result
+from restore_cli.tasks.task import observed, perform
+
+Run = Mapping[str, Any]
+# The run that stands in for the optimum is this much more accurate than any that it judges.
+_YARDSTICK_FACTOR = 30
+_YARDSTICK_ITERATIONS = 3000
+_DEFAULT_ACCURACY = 1e-3
+_SYMBOLS = {
+    "theta": "θ",
+    "relax": "α",
+    "dual_relax": "β",
+    "primal_step": "τ",
+    "dual_step": "σ",
+    "inner_steps": "p",
+}
+
+
+@dataclass(frozen=True)
+class Lineup:
+    """Every combination of these is run. An empty tuple leaves that setting as the spec has it."""
+
+    #: Each overrides some solver settings.
+    runs: tuple[Run, ...] = ()
+    models: tuple[str, ...] = ()
+    weights: tuple[float, ...] = ()
+    #: The common accuracy to which every run is timed; by default the tolerance, or 1e-3.
+    accuracy: float | None = None
+
+    @property
+    def is_sweep(self) -> bool:
+        return len(self.models) > 1 or len(self.weights) > 1
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One run. It has no `result` if its algorithm is ruled out, and `refusal` says why."""
+
+    label: str
+    algo: str
+    result: Result | None
+    refusal: str | None = None
+    #: The best objective known for this run's model, and the run's distance from it.
+    optimum: float | None = None
+    objective_error: float | None = None
+    #: The first iteration within the common accuracy.
+    arrival: Record | None = None
+
+    @property
+    def usable(self) -> Result | None:
+        """The result, if it has an image worth keeping."""
+        return self.result if self.result and self.result.stop_reason != "diverged" else None
+
+
+@dataclass(frozen=True)
+class Comparison:
+    inputs: Inputs
+    like: Picture | Table
+    #: What the runs share, with the automatic choices that they share filled in.
+    spec: Spec
+    lineup: Lineup
+    entries: list[Entry]
+    accuracy: float
+    #: The most accurate result; a single iteration if every entry diverged or was ruled out.
+    typical: Result
+    #: What was assumed, and any warnings.
+    notes: Sequence[Note] = ()
+
+    @property
+    def settings(self) -> Layer:
+        """The spec file that repeats the comparison, apart from the values that are swept."""
+        return settings_in_use(self.spec) | {"compare": list(map(dict, self.lineup.runs)) or None}
+
+
+def compare(
+    loaded: Loaded, spec: Spec, lineup: Lineup, starting: Callable[[str], None]
+) -> Comparison:
+    """`starting` is told the label of each run as it begins."""
+    runs = lineup.runs or ({},)
+    is_race = len(runs) > 1 or not lineup.is_sweep
+    entries: list[Entry] = []
+    with _each_note_once():
+        inputs = observed(loaded.inputs, spec)
+        if is_race:
+            _require_one_part(inputs, spec)
+        for model, lam in product(lineup.models or [None], lineup.weights or [None]):
+            changes = {"model.name": model, "model.lambda": lam}
+            variant = updated(spec, {key: value for key, value in changes.items() if value})
+            starting(f"{model or ''} {lam or ''}".strip())
+            pilot = _pilot(inputs, variant)
+            solver = replace_settings(spec.solver, tol=pilot.spec.solver.tol)
+            variant = replace_settings(pilot.spec, solver=solver)
+            accuracy = lineup.accuracy or _own_accuracy(solver) or _DEFAULT_ACCURACY
+            if is_race:
+                group = _race(inputs, variant, runs, accuracy, starting)
+            else:
+                group = [replace(_enter(inputs, variant, runs[0], Monitor()), label="")]
+            prefix = model_label(pilot) if lineup.is_sweep else ""
+            for entry in group:
+                # The runs are given their λ, so only the pilot has measured the noise.
+                result = entry.result and replace(entry.result, noise=pilot.noise)
+                label = f"{prefix} {entry.label}".strip()
+                entries.append(replace(entry, label=label, result=result))
+            if lineup.weights:
+                # The blur does not depend on λ, and its estimate is slow.
+                spec = replace_settings(spec, degradation=variant.degradation)
+    shared = replace_settings(spec, solver=solver) if lineup.is_sweep else variant
+    ranked = sorted(entries, key=lambda entry: entry.objective_error or 0)
+    typical = next((entry.usable for entry in ranked if entry.usable), pilot)
+    return Comparison(inputs, loaded.like, shared, lineup, entries, accuracy, typical)
+
+
+def _pilot(inputs: Inputs, spec: Spec) -> Result:
+    """One iteration, which makes the automatic choices once, so that all solve one problem."""
+    given = spec.solver
+    solver = SolverSpec(stop=given.stop, tol=given.tol, max_iter=1, threads=given.threads)
+    return perform(inputs, replace_settings(spec, solver=solver), Monitor())
+
+
+def _own_accuracy(solver: SolverSpec) -> float | None:
+    return solver.tolerance if solver.stop == "accuracy" else None
+
+
+def _enter(inputs: Inputs, spec: Spec, run: Run, monitor: Monitor) -> Entry:
+    solver = without_foreign_parameters(run_settings(spec, run))
+    label = _run_label(solver, run)
+    try:
+        result = perform(inputs, replace_settings(spec, solver=solver), monitor)
+    except SettingsError as refusal:
+        return Entry(label, solver.algo, None, str(refusal))
+    return Entry(label, solver.algo, result)
+
+
+def _race(
+    inputs: Inputs,
+    spec: Spec,
+    runs: Sequence[Run],
+    accuracy: float,
+    starting: Callable[[str], None],
+) -> list[Entry]:
+    entries = []
+    for run in runs:
+        starting(_run_label(run_settings(spec, run), run))
+        entries.append(_enter(inputs, spec, run, Monitor(every_iteration=True)))
+    starting("the optimum")
+    optimum = _optimum(inputs, spec, accuracy, [entry.usable for entry in entries if entry.usable])
+    return [_judged(entry, inputs, optimum, accuracy) for entry in entries]
+
+
+def _optimum(inputs: Inputs, spec: Spec, accuracy: float, results: Sequence[Result]) -> float:
+    """The lowest objective that meets the constraints, among `results` and a long run."""
+    tolerance = min(accuracy, _own_accuracy(spec.solver) or 1) / _YARDSTICK_FACTOR
+    careful = SolverSpec(tol=tolerance, max_iter=_YARDSTICK_ITERATIONS, threads=spec.solver.threads)
+    yardstick = perform(inputs, replace_settings(spec, solver=careful), Monitor())
+    if not yardstick.converged and not (yardstick.gap is not None and yardstick.gap < accuracy):
+        notes.warn(
+            f"the run that stands in for the optimum had not reached {tolerance:.1g} after "
+            f"{yardstick.iterations} iterations, so the smallest objective errors may be too low"
+        )
+    feasible = (
+        result.objective
+        for result in (yardstick, *results)
+        if isfinite(result.objective) and result.history[-1].violation <= tolerance
+    )
+    return min(feasible, default=yardstick.objective)
+
+
+def _judged(entry: Entry, inputs: Inputs, optimum: float, accuracy: float) -> Entry:
+    def arrival(result: Result) -> Record | None:
+        within = (row for row in result.history if objective_error(row, optimum) <= accuracy)
+        return next(within, None)
+
+    result = entry.result
+    if result is None:
+        return entry
+    arrived = arrival(result)
+    if arrived is None and result.converged:
+        # It stopped short of the common accuracy, so see how long that would have taken.
+        longer = updated(result.spec, {"solver.stop": "accuracy", "solver.tol": accuracy / 10})
+        arrived = arrival(perform(inputs, longer, Monitor(every_iteration=True)))
+    error = objective_error(result.history[-1], optimum)
+    return replace(entry, optimum=optimum, objective_error=error, arrival=arrived)
+
+
+def objective_error(record: Record, optimum: float) -> float:
+    """Relative, and never less than the violation of a constraint."""
+    return max(abs(record.objective - optimum) / (abs(optimum) or 1), record.violation)
+
+
+@contextmanager
+def _each_note_once() -> Iterator[None]:
+    """Every run says the same things about the input; pass on only the first of each."""
+    heard: set[Note] = set()
+    outside = copy_context()
+
+    def relay(note: Note) -> None:
+        if note not in heard:
+            heard.add(note)
+            outside.run(repeat, [note])
+
+    with notes.listening(relay, alone=True):
+        yield
+
+
+def _require_one_part(inputs: Inputs, spec: Spec) -> None:
+    if spec.task in ("deblur", "denoise", "inpaint"):
+        parts = Layout(inputs.data.shape, inputs.axes, spec.image).split(inputs.data)
+        if parts.shape[:2] != (1, 1):
+            raise InputError(
+                "algorithms are compared on one problem, and this file holds several; "
+                "take one time point, and one channel or --joint-channels"
+            )
+
+
+def model_label(result: Result) -> str:
+    return result.model + (f" λ={result.lam:g}" if result.lam else "")
+
+
+def _run_label(settings: SolverSpec, run: Run) -> str:
+    symbols = _SYMBOLS | ({} if settings.algo == "gpdhg" else {"relax": "ϑ"})
+    shown = {name: value for name, value in run.items() if name != "algo" and value is not None}
+    parts = (
+        value if isinstance(value, str) else f"{symbols.get(name, name)}={value:.4g}"
+        for name, value in shown.items()
+    )
+    return " ".join([settings.algo, *parts])

@@ -1,0 +1,1 @@
+"""The plots, reports and overlays of a job."""

@@ -1,0 +1,1 @@
+"""One image that is too large for memory, restored in overlapping tiles."""

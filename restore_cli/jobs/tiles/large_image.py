@@ -1,0 +1,134 @@
+"""An image with its mask and reference, read a window at a time."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from restore_cli.arrays import Array
+from restore_cli.errors import InputError
+from restore_cli.estimate.window import Window, telling_window
+from restore_cli.files.bundled import input_path
+from restore_cli.files.images.lazy import Pixels, Region, extent, rearranged
+from restore_cli.files.images.picture import Picture
+from restore_cli.files.images.pieces import open_picture
+from restore_cli.files.images.raw_array import blocks
+from restore_cli.files.masks_and_psfs import open_mask, read_psf
+from restore_cli.jobs.job import Job
+from restore_cli.spec.schema import Spec
+from restore_cli.tasks.inputs import Inputs
+
+
+@dataclass(frozen=True)
+class LargeImage:
+    picture: Picture
+    #: With the picture's axes, and length 1 along those that it does not have.
+    mask: Pixels | None
+    inverted: bool
+    reference: Picture | None
+    psf: Array | None
+    #: Whether alpha hides pixels. An alpha that is zero throughout is only an unused channel.
+    uses_alpha: bool
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return dict(zip(self.picture.axes, self.picture.shape, strict=True))
+
+    @property
+    def may_have_holes(self) -> bool:
+        return self.mask is not None or self.uses_alpha or self.picture.dtype.kind == "f"
+
+    def marked(self, region: Region) -> Array:
+        """The pixels that the mask marks as missing."""
+        if self.mask is None:
+            return np.broadcast_to(False, extent(region))
+        lengths = zip(region, self.mask.shape, strict=True)
+        own = tuple(part if length > 1 else slice(0, 1) for part, length in lengths)
+        return np.broadcast_to(self.mask[own] != self.inverted, extent(region))
+
+    def hidden(self, region: Region) -> Array:
+        hidden = self.picture.hidden_in(region) if self.uses_alpha else None
+        if hidden is None:
+            return np.broadcast_to(False, extent(region))
+        return np.broadcast_to(hidden[..., None] if "S" in self.sizes else hidden, extent(region))
+
+    def read(self, region: Region) -> tuple[Array, Array]:
+        """The values, all finite, and which of them are missing for whatever reason."""
+        values = self.picture.values(region)
+        unusable = ~np.isfinite(values)
+        values[unusable] = 0
+        return values, unusable | self.marked(region) | self.hidden(region)
+
+    def inputs(self, values: Array, missing: Array) -> Inputs:
+        # Unlike a mask, `hidden` is not announced, and may cover everything.
+        return Inputs(values, self.picture.axes, self.picture.spacing, self.psf, hidden=missing)
+
+    def sample(self, spec: Spec, channel: slice, most_values: int) -> Inputs:
+        """The window of those channels that stands for the image, at the middle time point."""
+        in_turn = "TZ" if spec.image.slices else "T"
+        middles = {axis: size // 2 for axis, size in self.sizes.items() if axis in in_turn}
+        fixed = {axis: slice(at, at + 1) for axis, at in middles.items()} | {"C": channel}
+        sizes = {
+            axis: fixed[axis].stop - fixed[axis].start if axis in fixed else size
+            for axis, size in self.sizes.items()
+        }
+
+        def region(window: Window) -> Region:
+            return tuple((window | fixed)[axis] for axis in sizes)
+
+        def known(window: Window) -> Array:
+            values, missing = self.read(region(window))
+            return np.moveaxis(np.where(missing, np.nan, values), list(sizes).index("X"), -1)
+
+        return self.inputs(*self.read(region(telling_window(sizes, known, most_values))))
+
+
+@contextmanager
+def open_large(job: Job, picture: Picture | None) -> Iterator[LargeImage]:
+    """`picture` is the input if it has been read already, as a pipe must be."""
+    spec, limit = job.spec, job.options.max_pixels
+    damage = spec.degradation
+    with ExitStack() as stack:
+
+        def opened(name: str) -> Picture:
+            return stack.enter_context(open_picture(input_path(name), max_pixels=limit))
+
+        picture, axes = picture or opened(job.source), spec.image.axes
+        if not axes and picture.holds_dyes_as_colours:
+            axes = (picture.stored_axes or picture.axes).replace("S", "C")
+        picture = picture.with_axes(axes) if axes else picture
+        mask = reference = psf = None
+        if damage.mask:
+            marks = stack.enter_context(open_mask(input_path(damage.mask), max_pixels=limit))
+            mask = _with_axes_of(picture, marks)
+        if spec.reference:
+            reference = opened(spec.reference)
+            reference = reference.with_axes(axes) if axes else reference
+            if reference.shape != picture.shape:
+                raise InputError(
+                    f"the reference has shape {reference.shape} and the image {picture.shape}; "
+                    "make them match"
+                )
+        if damage.blur.file:
+            psf = read_psf(input_path(damage.blur.file), max_pixels=limit)
+        yield LargeImage(picture, mask, damage.invert_mask, reference, psf, _uses_alpha(picture))
+
+
+def _with_axes_of(picture: Picture, mask: Pixels) -> Pixels:
+    sizes = dict(zip(picture.axes, picture.shape, strict=True))
+    for letters in (picture.axes, "TCZYX", "ZYX", "YX"):
+        own = "".join(axis for axis in picture.axes if axis in letters)
+        if mask.shape == tuple(sizes[axis] for axis in own):
+            return rearranged(mask, own, picture.axes)
+    raise InputError(
+        f"the mask has shape {mask.shape} and the image {picture.shape}; "
+        "give it the image's height and width"
+    )
+
+
+def _uses_alpha(picture: Picture) -> bool:
+    alpha = picture.alpha
+    if alpha is None:
+        return False
+    return any(alpha[part].any() for part in blocks(alpha.shape, alpha.shape, alpha.dtype.itemsize))

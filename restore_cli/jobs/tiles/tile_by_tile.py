@@ -1,0 +1,190 @@
+"""Restores an image tile by tile: each is read, solved somewhere, faded in and written."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from restore_cli import notes
+from restore_cli.arrays import Array
+from restore_cli.errors import DivergedError, InputError
+from restore_cli.files.images.lazy import Region
+from restore_cli.files.images.picture import Picture
+from restore_cli.files.images.pieces import PictureWriter
+from restore_cli.files.tables.log import write_csv
+from restore_cli.jobs import memory, saving
+from restore_cli.jobs.job import Job, Outcome, Progress, Step
+from restore_cli.jobs.pictures import on_request
+from restore_cli.jobs.records import finite, result_record
+from restore_cli.jobs.tiles.grid import Mosaic, Tile
+from restore_cli.jobs.tiles.holes import WideHoles, survey
+from restore_cli.jobs.tiles.large_image import LargeImage, open_large
+from restore_cli.jobs.tiles.sizing import TilePlan, choose, lay_out
+from restore_cli.jobs.tiles.tally import TILE_LOG_COLUMNS, Tally
+from restore_cli.jobs.workers.pool import Lost, Threads, Workers
+from restore_cli.kernels.compiler import clock
+from restore_cli.kernels.threads import limited_threads, thread_count
+from restore_cli.solvers.driver import Monitor
+from restore_cli.spec.schema import Spec
+from restore_cli.spec.settings import updated
+from restore_cli.tasks.inputs import Inputs
+from restore_cli.tasks.restoration.restore import combined
+from restore_cli.tasks.result import Result
+from restore_cli.tasks.task import perform
+
+# The coarse image for wide holes: its least and most values, and what each one costs.
+_COARSE_VALUES, _COARSE_BYTES = (2**16, 2**21), 1000
+
+
+class TileTask(NamedTuple):
+    inputs: Inputs
+    spec: Spec
+
+
+def solve_tile(threads: int, task: TileTask) -> Result:
+    """What a worker runs. It touches no file."""
+    with notes.collected(alone=True):
+        return perform(task.inputs, updated(task.spec, {"solver.threads": threads}), Monitor())
+
+
+def execute_in_tiles(
+    job: Job, picture: Picture | None, progress: Progress | None
+) -> Outcome | None:
+    """None if the choices turn out cheap enough to restore the image whole after all."""
+    options, budget = job.options, memory.budget(job.options)
+    with ExitStack() as stack:
+        # Held back until it is certain that the whole-image path will not say it all again.
+        with notes.collected(alone=True) as heard:
+            large = stack.enter_context(open_large(job, picture))
+            saving.check_destinations(job, large.picture)
+            has_holes = survey(large, job.spec)
+            began = clock()
+            choices = choose(large, job.spec)
+        needed = max(memory.needed_for(large.picture.header, each.spec) for each in choices)
+        if not options.tile and needed <= budget:
+            return None
+        notes.repeat(heard)
+        plan = lay_out(job, large, choices, has_holes, budget)
+        cause = "" if options.tile else f"the whole image would take {memory.in_words(needed)}; "
+        notes.note(f"{cause}working in {_described(plan)} (--tile, --max-memory)")
+        return _TiledRun(job, large, plan, has_holes).finish(progress, began)
+
+
+def _described(plan: TilePlan) -> str:
+    grid = plan.grid
+    sides = "×".join(str(grid.core[axis]) for axis in "ZYX" if axis in grid.core)
+    overlap = max(grid.overlap["Y"], grid.overlap["X"])
+    return f"{len(grid)} tile{'s' * (len(grid) > 1)} of up to {sides}, overlapping by {overlap}"
+
+
+class _TiledRun:
+    def __init__(self, job: Job, large: LargeImage, plan: TilePlan, has_holes: bool) -> None:
+        self.job, self.large, self.plan = job, large, plan
+        coarse_values = int(np.clip(plan.budget // _COARSE_BYTES, *_COARSE_VALUES))
+        self.holes = WideHoles(large, coarse_values) if has_holes else None
+        self.tally = Tally()
+        #: The middle tile, which stands for the image in reports and plots.
+        self.exhibit: tuple[Tile, Result] | None = None
+
+    def finish(self, progress: Progress | None, began: float) -> Outcome:
+        job, tally = self.job, self.tally
+        assert job.output
+        with saving.piecewise(job.output, self.large.picture) as writer:
+            self._solve(Mosaic(partial(self._write, writer)), progress)
+            result = combined(list(tally.worst.values()), job.spec)
+            record = self._record(result, clock() - began)
+            if tally.unconverged:
+                count = f"{tally.unconverged} of {len(self.plan.grid)} tiles"
+                notes.warn(f"{count}, after {result.iterations} iterations: {result.message}")
+            if job.log:
+                write_csv(job.log, TILE_LOG_COLUMNS, tally.rows)
+            saving.save_choices(job, result)
+            thumbnail = self._illustrate()
+        return Outcome(record, thumbnail=thumbnail)
+
+    def _solve(self, mosaic: Mosaic, progress: Progress | None) -> None:
+        grid = self.plan.grid
+        with self._workers() as (workers, threads):
+            results = workers.map(partial(solve_tile, threads), map(self._task, grid))
+            for number, (tile, result) in enumerate(zip(grid, results, strict=True), 1):
+                if isinstance(result, Lost):
+                    raise InputError(f"nothing was written: at tile {number}, {result.message}")
+                if result.stop_reason == "diverged":
+                    raise DivergedError(f"nothing was written: in tile {number} {result.message}")
+                self._pass_on_warnings(result)
+                result = replace(result, spec=self.plan.spec_for(tile))
+                self.tally.count(number, self.plan.channel_of(tile), result)
+                if number == len(grid) // 2 + 1:
+                    self.exhibit = tile, result
+                mosaic.add(tile, result.image[tile.kept])
+                if progress:
+                    progress(Step(number, total=len(grid), unit="tile"))
+
+    @contextmanager
+    def _workers(self) -> Iterator[tuple[Workers, int]]:
+        """Who solves the tiles, and with how many threads each."""
+        options, asked = self.job.options, self.job.spec.solver.threads
+        threads = asked or thread_count()
+        count = min(options.jobs or threads, self.plan.room, len(self.plan.grid))
+        if options.scheduler:
+            from restore_cli.jobs.workers.cluster import connected
+
+            with connected(options.scheduler, count) as cluster:
+                yield cluster, asked or 1
+        else:
+            yield Threads(count), max(threads // count, 1)
+
+    def _task(self, tile: Tile) -> TileTask:
+        spec = self.plan.spec_for(tile)
+        values, missing = self.large.read(tile.window)
+        if self.holes:
+            with limited_threads(spec.solver.threads):
+                self.holes.pin(tile.window, values, missing, spec)
+        return TileTask(self.large.inputs(values, missing), spec)
+
+    def _pass_on_warnings(self, result: Result) -> None:
+        """Those of the first tile alone: the others would repeat them with other figures."""
+        if not self.tally.rows:
+            notes.repeat(each for each in result.notes if each.level == "warning")
+
+    def _write(self, writer: PictureWriter, region: Region, values: Array) -> None:
+        large = self.large
+        if large.uses_alpha and self.job.spec.task != "inpaint":
+            values = np.where(large.hidden(region), large.picture.values(region), values)
+        writer[region] = values
+        if large.reference:
+            written = np.clip(values, 0, 1) if saving.saturates(self.job, large.picture) else values
+            self.tally.score(written, large.reference.values(region), large.picture.axes)
+
+    def _record(self, worst: Result, seconds: float) -> dict[str, Any]:
+        reason = "tiles_converged" if worst.converged else worst.stop_reason
+        whole = {"seconds": seconds, "stop_reason": reason, "objective": None, "gap": None}
+        whole["tiles"] = len(self.plan.grid)
+        record = result_record(self.job.source, self.job.output, worst)
+        return finite(record | whole | self.tally.scores)
+
+    def _illustrate(self) -> bytes | None:
+        job, large = self.job, self.large
+        if not (job.options.report or job.options.plot or job.wants_thumbnail):
+            return None
+        assert self.exhibit
+        tile, result = self.exhibit
+        values, missing = large.read(tile.window)
+        reference = large.reference.values(tile.window) if large.reference else None
+        mask = missing if missing.any() and not missing.all() else None
+        inputs = replace(large.inputs(values, missing), hidden=None, mask=mask, reference=reference)
+        if job.wants_thumbnail:
+            return on_request.thumbnail(inputs, result)
+        where = ", ".join(
+            f"{axis.lower()} {part.start}–{part.stop}"
+            for axis, part in zip(large.sizes, tile.window, strict=True)
+            if axis != "S"
+        )
+        notes.note(f"the report and the plot show one tile: {where}")
+        record = result_record(f"{job.source} (one tile: {where})", job.output, result)
+        result = replace(result, spec=updated(result.spec, {"degradation.invert_mask": False}))
+        on_request.for_result(job, inputs, result, record)
+        return None

@@ -1,0 +1,1 @@
+"""Deblurring, denoising and inpainting, and their automatic choices."""

@@ -1,0 +1,58 @@
+"""An image's noise: what the user gave, with the rest measured."""
+
+from dataclasses import replace
+from math import hypot, sqrt
+
+import numpy as np
+
+from restore_cli.arrays import Array
+from restore_cli.estimate.noise.level import NoiseEstimate, estimate_noise
+from restore_cli.models.image import pixel_sample
+from restore_cli.notes import warn
+from restore_cli.spec.schema import Spec
+
+# Given noise within this factor of the estimate is taken to be of the kind that was found.
+_SAME_NOISE = 1.5
+
+
+def known_noise(data: Array, missing: Array | None, spec: Spec, floor: float) -> NoiseEstimate:
+    """`floor` is the least that a measurement at the finest scale is believed to be."""
+    given = spec.degradation.noise
+    if given.peak:
+        variance = max(float(pixel_sample(data).mean()), 0) / given.peak
+        std = sqrt(variance + (given.std or 0) ** 2)
+        offset = -((given.std or 0) ** 2) * given.peak
+        known = NoiseEstimate("poisson", std, std, gain=1 / given.peak, offset=offset)
+    elif given.std is None:
+        known = estimate_noise(data, missing)
+        known = replace(known, fine_std=max(known.fine_std, floor))
+    else:
+        known = _at_level(given.std, data, missing, spec)
+    share = (given.salt_pepper or 0) + (given.pepper or 0)
+    kind = "salt-pepper" if share else given.type or known.kind
+    return replace(known, kind=kind, impulse_share=share or known.impulse_share)
+
+
+def _at_level(std: float, data: Array, missing: Array | None, spec: Spec) -> NoiseEstimate:
+    """White noise, unless the level is about that of the photon or correlated noise found."""
+    if std >= max(1, float(np.ptp(data))):
+        warn(
+            f"--noise {std:g} exceeds the image's whole range; white is 1, so {std:g} grey levels "
+            f"are {std:g}/255, or {std:g}/65535 at 16 bits"
+        )
+    if not spec.simulate and spec.degradation.noise.type is None:
+        found = estimate_noise(data, missing)
+        has_kind = found.gain or (found.correlated and spec.task != "deblur")
+        if has_kind and found.std / _SAME_NOISE < std < found.std * _SAME_NOISE:
+            ratio = std / found.std
+            gain = found.gain and found.gain * ratio**2
+            return replace(found, std=std, fine_std=found.fine_std * ratio, gain=gain)
+    total = hypot(std, _quantisation_noise(data))
+    return NoiseEstimate("gaussian", total, total)
+
+
+def _quantisation_noise(data: Array) -> float:
+    """The rounding error of an image whose values are few and evenly spaced; else zero."""
+    sample = pixel_sample(data)
+    gaps = np.diff(np.unique(sample))
+    return float(gaps.min()) / sqrt(12) if 16 <= len(gaps) < sample.size / 4 else 0.0
