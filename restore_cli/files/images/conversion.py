@@ -88,10 +88,34 @@ class Storage:
         picture = replace(
             like, pixels=quantised, white=self.white, format=format.name, alpha=self._alpha()
         )
+        if like.metadata.nodata is not None:
+            picture = self._with_blanks(picture, like.metadata.nodata)
         if not format.is_general:
             picture = _fit_colours(picture, format)
         self._report(picture)
         return picture
+
+    def _with_blanks(self, picture: Picture, nodata: float) -> Picture:
+        """No data where the input had none, and nowhere else."""
+        if self.dtype.kind == "f" and self.format.name != "TIFF":
+            blank = np.array(np.nan, self.dtype)
+        elif (self.dtype, self.white) == (self.like.dtype, self.like.white):
+            blank = np.array(nodata, self.dtype)
+        else:
+            blank = replace(self).quantise(np.array([nodata / self.like.white]))[0]
+        if self.dtype.kind == "f":
+            beside = np.nextafter(blank, self.dtype.type(0 if blank else 1))
+        else:
+            beside = blank - 1 if blank > 0 else blank + 1
+
+        def marked(result: Array, stored: Array) -> Array:
+            distinct = np.where(result == blank, beside, result)
+            return np.where(self.like.is_blank(stored), blank, distinct)
+
+        pixels = per_pixel(marked, picture.pixels, self.like.pixels)
+        return replace(
+            picture, pixels=pixels, metadata=replace(picture.metadata, nodata=blank.item())
+        )
 
     def _alpha(self) -> Pixels | None:
         alpha = self.like.alpha
@@ -119,9 +143,11 @@ class Storage:
         if self._clipped:
             top = np.iinfo(self.dtype).max / self.white
             lost.insert(0, f"values outside 0 to {top:g} (clipped)")
+        say = notes.note if format.name == "NPY" and like.alpha is None else notes.warn
+        if unkept := dict.fromkeys(like.metadata.unkept):
+            say(f"{self.name}: not copied from the input: {', '.join(unkept)}")
         if lost:
             better = ".png" if format.name == "TIFF" else ".tif"
-            say = notes.note if format.name == "NPY" and like.alpha is None else notes.warn
             say(
                 f"{self.name}: {format.name} cannot hold {', '.join(lost)}; "
                 f"write {better} to keep more"
@@ -137,7 +163,7 @@ class Storage:
 
 def _has(metadata: Metadata, field: str) -> bool:
     value = getattr(metadata, field)
-    return isinstance(value, np.ndarray) or bool(value)
+    return value is not None if field in ("nodata", "lookup_table") else bool(value)
 
 
 def _stored_type(

@@ -23,9 +23,8 @@ class Format:
     name: str
     suffixes: tuple[str, ...]
     signature: bytes  # A pattern for the first bytes.
-    # Modules of this folder, imported on first use: `open_image` reads and `write` writes.
-    reader: str
-    writer: str
+    # A module below this one, imported on first use: `open_image` reads and `write` writes.
+    codec: str
     types: tuple[str, ...] = ("uint8",)  # Empty for any.
     samples: tuple[int, ...] = (1, 3)  # Empty for any, and for any number of axes.
     alpha: bool = False
@@ -40,10 +39,10 @@ class Format:
         return not self.types
 
     def open(self, stream: IO[bytes], name: str) -> Opened:
-        return import_module(f"{__package__}.{self.reader}").open_image(stream, name, self.name)
+        return import_module(f"{__package__}.{self.codec}").open_image(stream, name, self.name)
 
     def write(self, stream: IO[bytes], picture: Picture) -> None:
-        import_module(f"{__package__}.{self.writer}").write(stream, picture)
+        import_module(f"{__package__}.{self.codec}").write(stream, picture)
 
 
 _PHOTO = ("icc", "exif", "xmp")
@@ -52,28 +51,28 @@ _DEPTHS = ("uint8", "uint16")
 # fmt: off
 FORMATS = (
     # libpng refuses sides over a million pixels.
-    Format("PNG", (".png",), rb"\x89PNG\r\n\x1a\n", "png", "png", _DEPTHS, alpha=True,
+    Format("PNG", (".png",), rb"\x89PNG\r\n\x1a\n", "codecs.png", _DEPTHS, alpha=True,
            keeps=(*_PHOTO, "resolution", "comment", "png_colour", "png_text"), max_side=10**6),
-    Format("TIFF", (".tif", ".tiff", ".btf"), rb"II[*+]\0|MM\0[*+]", "tiff.reader",
-           "tiff.writer", (), (), alpha=True, cmyk=True,
+    Format("TIFF", (".tif", ".tiff", ".btf"), rb"II[*+]\0|MM\0[*+]", "tiff",
+           (), (), alpha=True, cmyk=True,
            keeps=tuple(field for field in DESCRIPTIONS if not field.startswith("png_"))),
-    Format("JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", "pillow", "pillow",
+    Format("JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", "codecs.pillow",
            cmyk=True, keeps=(*_PHOTO, "resolution", "comment"), max_side=65500,
            loss="compresses with loss"),
-    Format("WebP", (".webp",), rb"RIFF....WEBP", "pillow", "pillow", samples=(3,), alpha=True,
+    Format("WebP", (".webp",), rb"RIFF....WEBP", "codecs.pillow", samples=(3,), alpha=True,
            keeps=_PHOTO, max_side=16383),
-    Format("BMP", (".bmp",), rb"BM.{12}[\x0c-\x7c]\0\0\0", "pillow", "pillow",
+    Format("BMP", (".bmp",), rb"BM.{12}[\x0c-\x7c]\0\0\0", "codecs.pillow",
            keeps=("resolution",)),
-    Format("GIF", (".gif",), rb"GIF8[79]a", "pillow", "pillow", keeps=("comment",),
+    Format("GIF", (".gif",), rb"GIF8[79]a", "codecs.pillow", keeps=("comment",),
            max_side=65535, loss="has at most 256 colours"),
-    Format("PBM", (".pbm",), rb"P[14][\s#]", "netpbm", "netpbm", samples=(1,),
+    Format("PBM", (".pbm",), rb"P[14][\s#]", "codecs.netpbm", samples=(1,),
            loss="has only black and white"),
-    Format("PGM", (".pgm",), rb"P[25][\s#]", "netpbm", "netpbm", _DEPTHS, (1,)),
-    Format("PPM", (".ppm",), rb"P[36][\s#]", "netpbm", "netpbm", _DEPTHS, (3,)),
+    Format("PGM", (".pgm",), rb"P[25][\s#]", "codecs.netpbm", _DEPTHS, (1,)),
+    Format("PPM", (".ppm",), rb"P[36][\s#]", "codecs.netpbm", _DEPTHS, (3,)),
     # Only a suffix: the content is one of the two above.
-    Format("PNM", (".pnm",), rb"(?!)", "netpbm", "netpbm", _DEPTHS),
-    Format("PFM", (".pfm",), rb"P[fF]\s", "netpbm", "netpbm", ("float32",)),
-    Format("NPY", (".npy",), rb"\x93NUMPY", "npy", "npy", (), ()),
+    Format("PNM", (".pnm",), rb"(?!)", "codecs.netpbm", _DEPTHS),
+    Format("PFM", (".pfm",), rb"P[fF]\s", "codecs.netpbm", ("float32",)),
+    Format("NPY", (".npy",), rb"\x93NUMPY", "codecs.npy", (), ()),
 )
 # fmt: on
 

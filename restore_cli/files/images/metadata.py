@@ -1,9 +1,13 @@
-"""What a file says about its pixels, kept so that the output can say the same."""
+"""What a file says about its pixels. The output says the same, or the loss is announced."""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from restore_cli.arrays import Array
+from restore_cli.files.images.directory import Tag
+
+#: A PNG chunk's type and data.
+Chunk = tuple[bytes, bytes]
 
 
 class Resolution(NamedTuple):
@@ -18,24 +22,45 @@ class Resolution(NamedTuple):
         return self.x * scale, self.y * scale
 
 
+class Optics(NamedTuple):
+    """What a microscope's file states of its optics; None where it is silent."""
+
+    numerical_aperture: float | None = None
+    immersion_index: float | None = None
+    #: In nanometres, one for each channel that the file describes.
+    emission_wavelengths: tuple[float | None, ...] = ()
+
+
 @dataclass(frozen=True)
 class Metadata:
     icc: bytes | None = None
     exif: bytes | None = None  # From the TIFF header on, without JPEG's "Exif" prefix.
     xmp: bytes | None = None
+    iptc: bytes | None = None
+    photoshop: bytes | None = None  # Its resources, other than IPTC and thumbnails.
     resolution: Resolution | None = None
     comment: bytes | None = None
-    # Whole PNG chunks, as (type, data).
-    png_colour: tuple[tuple[bytes, bytes], ...] = ()
-    png_text: tuple[tuple[bytes, bytes], ...] = ()
-    # In the forms that tifffile writes.
-    imagej: dict[str, Any] = field(default_factory=dict)
-    ome: dict[str, Any] = field(default_factory=dict)
-    tiff_tags: tuple[tuple[int, int, int, Any, bool], ...] = ()
+
+    png_colour: tuple[Chunk, ...] = ()
+    png_text: tuple[Chunk, ...] = ()
+    png_other: tuple[Chunk, ...] = ()
+
+    imagej: dict[str, str] = field(default_factory=dict)  # The lines of its description.
+    imagej_tags: tuple[Tag, ...] = ()
+    ome: str | None = None  # The whole XML.
+    optics: Optics = field(default_factory=Optics)  # Read from `ome`, and written with it.
+    properties: dict[str, Any] = field(default_factory=dict)  # Of tifffile's JSON description.
+    georeference: tuple[Tag, ...] = ()
+    tiff_tags: tuple[Tag, ...] = ()
+
+    #: The stored value that stands for no measurement. It may be NaN.
+    nodata: float | None = None
     # How measurements are displayed, where that is no part of their values.
     lookup_table: Array | None = None
     inverted_display: bool = False
     compressed: bool = False
+    #: What the file carries that no output can, as a warning would name it.
+    unkept: tuple[str, ...] = ()
 
 
 # The fields whose loss is worth a warning, and their names in it.
@@ -43,13 +68,20 @@ DESCRIPTIONS = {
     "icc": "the ICC profile",
     "exif": "EXIF",
     "xmp": "XMP",
+    "iptc": "IPTC",
+    "photoshop": "Photoshop's resources",
     "resolution": "the resolution",
     "comment": "the comment",
     "png_colour": "gamma and chromaticity",
     "png_text": "the text",
+    "png_other": "PNG's other chunks",
     "imagej": "ImageJ's axes and units",
-    "ome": "OME's axes and units",
-    "tiff_tags": "the GeoTIFF, IPTC and document tags",
+    "imagej_tags": "ImageJ's labels, regions and ranges",
+    "ome": "OME's axes, units and instrument",
+    "properties": "the JSON description",
+    "georeference": "the georeference",
+    "tiff_tags": "the instrument's and other TIFF tags",
+    "nodata": "the marking of pixels without data",
     "lookup_table": "the display's lookup table",
     "inverted_display": "the inverted display",
 }

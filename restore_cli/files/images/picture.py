@@ -10,9 +10,11 @@ from restore_cli.arrays import Array, Shape
 from restore_cli.axes import AXIS_ORDER, checked_axes, guess_axes
 from restore_cli.errors import InputError
 from restore_cli.files.images.lazy import Index, Pixels, per_pixel, rearranged
-from restore_cli.files.images.metadata import Metadata
+from restore_cli.files.images.metadata import Metadata, Optics
 
 BARE_ARRAY = "array"
+_ARRAY_FORMATS = (BARE_ARRAY, "NPY", "FITS")
+_PHOTO_FORMATS = ("JPEG", "PNG", "WebP", "HEIC", "AVIF", "camera raw")
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,17 @@ class Header:
     lossy: bool = False
     has_alpha: bool = False
     cmyk: bool = False
+    #: Whether the file states what only a measurement has, such as a voxel size or a georeference.
+    is_calibrated: bool = False
+
+    @property
+    def is_photograph(self) -> bool:
+        """Whether it is judged by eye and not by its numbers, as far as the file can tell."""
+        if self.is_calibrated or self.format in _ARRAY_FORMATS:
+            return False
+        is_colour = self.axes == "YXS" and self.samples == 3 + self.cmyk
+        is_grey_photo = self.axes == "YX" and self.format in _PHOTO_FORMATS
+        return self.dtype in (np.uint8, np.uint16) and (is_colour or is_grey_photo)
 
     @property
     def samples(self) -> int:
@@ -51,6 +64,7 @@ class Picture:
     alpha: Pixels | None = None
     white: float = 1.0
     spacing: tuple[float, float, float] | None = None  # A voxel's size along z, y and x.
+    in_micrometres: bool = False  # Otherwise only the proportions of `spacing` are known.
     format: str = BARE_ARRAY
     lossy: bool = False
     cmyk: bool = False
@@ -81,10 +95,26 @@ class Picture:
 
     @property
     def header(self) -> Header:
-        has_alpha = self.alpha is not None
+        metadata = self.metadata
+        is_mapped = bool(metadata.georeference) or metadata.nodata is not None
         return Header(
-            self.shape, self.axes, self.dtype, self.format, self.lossy, has_alpha, self.cmyk
+            self.shape,
+            self.axes,
+            self.dtype,
+            self.format,
+            self.lossy,
+            has_alpha=self.alpha is not None,
+            cmyk=self.cmyk,
+            is_calibrated=bool(self.spacing) or is_mapped or self.holds_dyes_as_colours,
         )
+
+    @property
+    def is_photograph(self) -> bool:
+        return self.header.is_photograph
+
+    @property
+    def optics(self) -> Optics:
+        return self.metadata.optics
 
     @property
     def holds_dyes_as_colours(self) -> bool:
@@ -100,19 +130,27 @@ class Picture:
         return np.dtype(np.float32 if np.can_cast(self.dtype, np.float32) else np.float64)
 
     def values(self, region: Index = ...) -> Array:
-        """A new C-contiguous array of the pixels in `region`, divided by `white`."""
-        values = np.array(self.pixels[region], self.float_type, order="C")
-        if self.white != 1:
-            values /= self.white
-        return values
+        """A new C-contiguous array of the pixels in `region`, over `white`; NaN for no data."""
+        return self._scaled(self.pixels[region])
 
     def values_by_colour(self) -> Array:
         """`values`, with each colour in one piece of memory, which spares the solvers a copy."""
         if not self.axes.endswith("S"):
             return self.values()
-        planes = np.array(np.moveaxis(self.pixels[...], -1, 0), self.float_type, order="C")
-        planes /= self.white
-        return np.moveaxis(planes, 0, -1)
+        return np.moveaxis(self._scaled(np.moveaxis(self.pixels[...], -1, 0)), 0, -1)
+
+    def _scaled(self, stored: Array) -> Array:
+        values = np.array(stored, self.float_type, order="C")
+        if self.metadata.nodata is not None:
+            values[self.is_blank(stored)] = np.nan
+        if self.white != 1:
+            values /= self.white
+        return values
+
+    def is_blank(self, stored: Array) -> Array:
+        """Which of these stored values stand for no data."""
+        nodata = self.metadata.nodata
+        return np.isnan(stored) if nodata is not None and math.isnan(nodata) else stored == nodata
 
     @property
     def hidden(self) -> Array | None:

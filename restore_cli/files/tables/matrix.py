@@ -16,7 +16,7 @@ from restore_cli import notes
 from restore_cli.arrays import Array
 from restore_cli.errors import InputError, OutputError
 from restore_cli.files.decoding import decoding, open_stream
-from restore_cli.files.images import npy
+from restore_cli.files.images.codecs import npy
 from restore_cli.files.images.formats import BY_SUFFIX, SIGNATURE_BYTES, identify
 from restore_cli.files.limits import MAX_ENTRIES, check_count, check_memory
 from restore_cli.files.safe_write import atomic_path

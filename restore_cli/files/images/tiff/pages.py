@@ -22,7 +22,11 @@ class Pages:
     Samples are either in planes or interleaved, so one of those two axes has length 1.
     """
 
-    def __init__(self, stream: IO[bytes], pages: Sequence[Any], leading: Shape) -> None:
+    def __init__(
+        self, stream: IO[bytes], pages: Sequence[Any], leading: Shape, fill: float
+    ) -> None:
+        """`fill` is the value in the tiles that a sparse file leaves out."""
+        self._fill_value = fill
         self._stream, self._pages, self._leading = stream, pages, leading
         self._key = key = pages[0].keyframe
         self._stored_type = key.dtype.newbyteorder(key.parent.byteorder)
@@ -75,7 +79,7 @@ class Pages:
         return RawArray(self._stream, page.dataoffsets[0], shape, self._stored_type)
 
     def _read(self, region: Region) -> Array:
-        values = np.zeros(extent(region), self._key.dtype)
+        values = np.full(extent(region), self._fill_value, self._key.dtype)
         outer, inner = region[: len(self._leading)], region[len(self._leading) :]
         numbers = np.arange(len(self._pages)).reshape(self._leading)[outer]
         with self._lock:
@@ -97,7 +101,7 @@ class Pages:
         for cell in product(*touched):
             segment = self._segment(page_number, int(np.ravel_multi_index(cell, grid)))
             if segment is None:
-                continue  # A sparse file leaves out its empty tiles.
+                continue
             source, target = [], []
             for part, index, size in zip(region[:4], cell, sizes, strict=True):
                 origin = index * size

@@ -12,12 +12,13 @@ from restore_cli import notes
 from restore_cli.arrays import Array, Shape
 from restore_cli.axes import AXIS_ORDER
 from restore_cli.errors import InputError
+from restore_cli.files.images.directory import SHORT, Tag
 from restore_cli.files.images.formats import Opened
 from restore_cli.files.images.lazy import LazyArray, per_pixel, rearranged
 from restore_cli.files.images.orientation import upright
 from restore_cli.files.images.picture import Picture, standard_axes
 from restore_cli.files.images.tiff.pages import Pages
-from restore_cli.files.images.tiff.tags import read_metadata, voxel_size
+from restore_cli.files.images.tiff.tags import ORIENTATION, read_metadata, read_nodata
 from restore_cli.files.limits import check_memory
 
 _JPEG_COMPRESSIONS = (6, 7, 33007, 34892)
@@ -31,7 +32,6 @@ _COLOUR_COUNTS = {
     PHOTOMETRIC.SEPARATED: 4,
 }
 _YCBCR_TO_RGB = np.array([[1, 1, 1], [0, -0.344136, 1.772], [1.402, -0.714136, 0]], np.float32)
-_ORIENTATION = 274
 
 
 def open_image(stream: IO[bytes], name: str, format: str) -> Opened:
@@ -46,22 +46,31 @@ def open_image(stream: IO[bytes], name: str, format: str) -> Opened:
         raise InputError(
             f"{name} holds {kind} samples of type {key.dtype}; save it as grey, RGB or CMYK"
         )
-    stack = Pages(stream, pages, leading)
-    samples = _Samples.of(key, is_imagej=file.is_imagej)
+    nodata = read_nodata(key)
+    stack = Pages(stream, pages, leading, fill=nodata or 0)
+    samples = _Samples.of(key, is_measured=file.is_imagej or nodata is not None)
     picture = _assemble(stack.lazy(), _name_axes(labels, name), samples)
+    metadata, voxel = read_metadata(stream, pages, is_volume="Z" in picture.axes)
+    orientation = int(key.tags.valueof(ORIENTATION, 1))
+    if metadata.georeference and orientation != 1:
+        # A georeference is tied to the rows as they are stored.
+        kept = Tag(ORIENTATION, SHORT, orientation.to_bytes(2, "little"))
+        metadata, orientation = replace(metadata, georeference=(*metadata.georeference, kept)), 1
     metadata = replace(
-        read_metadata(file, key, stream),
-        lookup_table=key.colormap if samples.has_display_table else None,
+        metadata,
+        nodata=nodata if samples.palette is None and not samples.is_inverted else None,
+        lookup_table=samples.display_table,
         inverted_display=key.photometric == PHOTOMETRIC.MINISWHITE and not samples.is_inverted,
     )
     picture = replace(
         picture,
         format=format,
         lossy=key.compression in _JPEG_COMPRESSIONS,
-        spacing=voxel_size(metadata, is_volume="Z" in picture.axes),
+        spacing=voxel.size if voxel else None,
+        in_micrometres=bool(voxel and voxel.in_micrometres),
         metadata=metadata,
     )
-    picture = upright(picture, int(key.tags.valueof(_ORIENTATION, 1)))
+    picture = upright(picture, orientation)
 
     def load() -> Picture:
         check_memory(2 * stack.segment_bytes, name, "save it with smaller tiles or strips")
@@ -140,32 +149,36 @@ class _Samples:
     is_inverted: bool
     is_ycbcr: bool
     palette: Array | None
-    has_display_table: bool
+    display_table: Array | None
 
     @classmethod
-    def of(cls, key: Any, *, is_imagej: bool) -> "_Samples":
+    def of(cls, key: Any, *, is_measured: bool) -> "_Samples":
+        """Where the values are measured, a palette or min-is-white only says how to show them."""
         is_unsigned = key.dtype.kind in "bu"
         bits = key.bitspersample
         # tifffile widens samples of unequal depths, such as RGB565, to their whole type.
         white = 2.0 ** (bits if isinstance(bits, int) else 8 * key.dtype.itemsize) - 1
         colours = min(_COLOUR_COUNTS[key.photometric], key.samplesperpixel)
         extra = key.extrasamples[-1] if key.samplesperpixel > colours and key.extrasamples else 0
-        table = key.colormap if key.photometric == PHOTOMETRIC.PALETTE else None
-        palette = None if table is None else _palette(table)
-        has_display_table = palette is not None and is_imagej and _is_false_colour(palette)
-        if has_display_table:
-            palette = None
+        table: Any = key.colormap if colours == 1 and np.ndim(key.colormap) == 2 else None
+        is_indexed = table is not None and key.photometric == PHOTOMETRIC.PALETTE
+        is_measured = is_measured and white >= 255
+        if is_indexed and is_measured:
+            is_indexed = "8bitcolor=true" in key.description or not _is_ramp(table)
+        palette = _palette(table) if is_indexed else None
         return cls(
             white=255.0 if palette is not None else white if is_unsigned else 1.0,
             colours=colours if palette is None else palette.shape[1],
             has_alpha=extra in (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA),
             is_premultiplied=extra == EXTRASAMPLE.ASSOCALPHA,
-            is_inverted=key.photometric == PHOTOMETRIC.MINISWHITE and is_unsigned,
+            is_inverted=key.photometric == PHOTOMETRIC.MINISWHITE
+            and is_unsigned
+            and not is_measured,
             is_ycbcr=key.photometric == PHOTOMETRIC.YCBCR
             and colours == 3
             and (key.compression not in _JPEG_COMPRESSIONS or key.shaped[0] > 1),
             palette=palette,
-            has_display_table=has_display_table,
+            display_table=None if is_indexed else table,
         )
 
     def colour(self, stored: Array) -> Array:
@@ -194,9 +207,12 @@ def _palette(table: Array) -> Array:
     return palette[:, :1] if (palette == palette[:, :1]).all() else palette
 
 
-def _is_false_colour(palette: Array) -> bool:
-    """Whether a palette is a smooth ramp that tints measurements, not a list of colours."""
-    return palette.shape[1] == 3 and np.abs(np.diff(palette.astype(int), axis=0)).max() <= 32
+def _is_ramp(table: Array) -> bool:
+    """Whether a colour map shades measurements, with a jump here and there, or lists colours."""
+    palette = _palette(table).astype(int)
+    used = palette[: np.flatnonzero(palette.any(axis=1)).max(initial=0) + 1]
+    jumps = np.abs(np.diff(used, axis=0)).max(axis=1) > 32
+    return 4 * jumps.sum() <= len(used)
 
 
 def _assemble(stack: LazyArray, labels: str, samples: _Samples) -> Picture:

@@ -1,80 +1,139 @@
-"""The metadata of a TIFF: plain tags, and the descriptions of ImageJ and OME."""
+"""The tags of a TIFF: each is written anew, copied, or named among those that are not kept."""
 
-from typing import IO, Any, Literal
+import json
+import struct
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import IO, Any
 
-from restore_cli.files.images.metadata import Metadata, Resolution
-from restore_cli.files.images.tiff import exif
+import numpy as np
 
-XMP_TAG = 700
-_X_RESOLUTION, _Y_RESOLUTION = 282, 283
-_RESOLUTION_UNITS: dict[int, Literal["inch", "cm"]] = {2: "inch", 3: "cm"}
-# Document and page names, IPTC, GeoTIFF and GDAL: they stay true of the restored pixels.
-_COPIED_TAGS = (269, 285, 33723, 33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113)
-# The writer derives these from the shape.
-_IMAGEJ_STRUCTURE = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack")
-_OME_SIZES = ("PhysicalSizeX", "PhysicalSizeY", "PhysicalSizeZ", "TimeIncrement")
-_OME_CHANNEL = ("Name", "Color", "Fluor", "ExcitationWavelength", "EmissionWavelength")
-_MICROMETRES = {"Å": 1e-4, "pm": 1e-6, "nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6}
+from restore_cli.files.images import exif, photoshop
+from restore_cli.files.images.directory import ASCII, Source, Tag
+from restore_cli.files.images.metadata import Metadata
+from restore_cli.files.images.tiff import imagej
+from restore_cli.files.images.tiff.lengths import Voxel
+from restore_cli.files.images.tiff.ome import Ome
+
+ORIENTATION, COLOUR_MAP, XMP, IPTC, PHOTOSHOP, NODATA = 274, 320, 700, 33723, 34377, 42113
+_ICC, _RESOLUTION = 34675, (282, 283, 296)
+#: How the pixels are stored, which is no longer true of the output.
+STRUCTURE = frozenset(
+    {*range(254, 267), *range(273, 285), *range(288, 294), 296, 297, 317, 320, *range(322, 329)}
+    | {332, 334, *range(338, 342), 347, *range(512, 522), *range(529, 533), *range(32995, 32999)}
+)
+_GEOREFERENCE = (33550, 33920, 33922, 34264, 34735, 34736, 34737, 50844)
+# A tag of unknown meaning may hold offsets into its file, so only text is copied, and these: the
+# position on the page, halftones and inks, and the settings of Zeiss's and FEI's microscopes.
+_SELF_CONTAINED = (286, 287, 321, 336, 34118, 34119, 34680, 34682)
+_MICRO_MANAGER = 51123  # Text, but of one page, and readers would then look for its index.
+_BLOCKS = (XMP, IPTC, PHOTOSHOP, _ICC, exif.DESCRIPTION)
+_JSON_STRUCTURE = ("shape", "axes", "truncated")
+_OWN_SOFTWARE = b"tifffile.py\0"
 
 
-def read_metadata(file: Any, page: Any, stream: IO[bytes]) -> Metadata:
-    xmp = page.tags.valueof(XMP_TAG)
-    is_structured = file.is_imagej or file.is_ome or page.description == page.shaped_description
-    imagej = file.imagej_metadata or {}
-    kept = {key: value for key, value in imagej.items() if key not in _IMAGEJ_STRUCTURE}
-    return Metadata(
-        icc=page.iccprofile,
-        exif=exif.read(file, page, stream),
-        xmp=xmp.encode() if isinstance(xmp, str) else xmp and bytes(xmp),
-        resolution=_resolution(page),
-        comment=None if is_structured else page.description.encode() or None,
-        imagej={"hyperstack": True, **kept} if file.is_imagej else {},
-        ome=_read_ome(file.ome_metadata) if file.is_ome else {},
-        tiff_tags=tuple(tag.astuple() for tag in page.tags if tag.code in _COPIED_TAGS),
+def read_metadata(
+    stream: IO[bytes], pages: Sequence[Any], *, is_volume: bool
+) -> tuple[Metadata, Voxel | None]:
+    page, source = pages[0].keyframe, Source(stream)
+    tags = source.tags(page.offset, _is_kept)
+    unkept = [
+        "the reduced copies" if tag.name == "SubIFDs" else f"the tag {tag.name}"
+        for tag in page.tags
+        if not _is_kept(tag.code, tag.dtype) and tag.code not in {*STRUCTURE, *imagej.BINARY_TAGS}
+    ]
+    if len(pages) > 1 and pages[1] and pages[1].offset and _has_own_tags(source, pages[1], tags):
+        unkept.append("the tags of pages after the first")
+    if exif.SOFTWARE in tags and tags[exif.SOFTWARE].data == _OWN_SOFTWARE:
+        del tags[exif.SOFTWARE]
+
+    metadata, ome = _read_descriptions(page)
+    main = {code: tag for code, tag in tags.items() if code in exif.MAIN_TAGS}
+    if metadata.comment and exif.PHOTO in main:  # A photograph's description is its caption.
+        main[exif.DESCRIPTION] = Tag(exif.DESCRIPTION, ASCII, metadata.comment + b"\0")
+        metadata = replace(metadata, comment=None)
+    moved = exif.gathered(source, main)
+    resources = photoshop.split(block(tags, PHOTOSHOP, source) or b"")
+    placed = {*main, *_BLOCKS, *_RESOLUTION, *_GEOREFERENCE}
+    if read_nodata(page) is not None:
+        placed.add(NODATA)
+    metadata = replace(
+        metadata,
+        icc=block(tags, _ICC, source),
+        exif=moved.block(),
+        xmp=block(tags, XMP, source),
+        iptc=block(tags, IPTC, source) or resources.iptc,
+        photoshop=resources.others,
+        resolution=exif.resolution(tags),
+        georeference=tuple(tag for code, tag in tags.items() if code in _GEOREFERENCE),
+        tiff_tags=tuple(tag for code, tag in tags.items() if code not in placed),
         compressed=page.compression != 1,
+        unkept=(*metadata.unkept, *unkept, *moved.lost, *resources.lost),
+    )
+    voxel = ome.voxel_size(is_volume=is_volume) if ome else None
+    return metadata, voxel or imagej.voxel_size(
+        metadata.imagej, metadata.resolution, is_volume=is_volume
     )
 
 
-def voxel_size(metadata: Metadata, *, is_volume: bool) -> tuple[float, float, float] | None:
-    """The size along z, y and x, in one unit. A plane's z is taken to be its x."""
-    z = y = x = None
-    if ome := metadata.ome:
-        z, y, x = (
-            float(ome.get(key, 0)) * _MICROMETRES.get(ome.get(key + "Unit", ""), 1.0)
-            for key in ("PhysicalSizeZ", "PhysicalSizeY", "PhysicalSizeX")
-        )
-    elif "unit" in metadata.imagej or "spacing" in metadata.imagej:
-        density = metadata.resolution or Resolution(1, 1, None)
-        z, y, x = abs(float(metadata.imagej.get("spacing", 0))), 1 / density.y, 1 / density.x
-    z = z if is_volume else z or x
-    return (z, y, x) if z and y and x else None
-
-
-def _resolution(page: Any) -> Resolution | None:
-    fractions = [page.tags.valueof(tag) for tag in (_X_RESOLUTION, _Y_RESOLUTION)]
-    if not all(isinstance(each, tuple) and len(each) == 2 and all(each) for each in fractions):
+def block(tags: Mapping[int, Tag], code: int, source: Source) -> bytes | None:
+    """A tag's bytes as they lie in the file. By custom IPTC claims to be 32-bit numbers."""
+    if not (tag := tags.get(code)):
         return None
-    x, y = (numerator / denominator for numerator, denominator in fractions)
-    resolution = Resolution(x, y, _RESOLUTION_UNITS.get(page.resolutionunit))
-    return None if resolution == (1, 1, None) else resolution
+    if source.order == ">" and len(tag.data) == 4 * tag.length:
+        return struct.pack(f">{tag.length}I", *struct.unpack(f"<{tag.length}I", tag.data))
+    return tag.data
 
 
-def _read_ome(xml: str) -> dict[str, Any]:
-    from xml.etree import ElementTree
+def _is_kept(code: int, type: int) -> bool:
+    if code in STRUCTURE or code == _MICRO_MANAGER:
+        return code in _RESOLUTION
+    known = (exif.MAIN_TAGS, _BLOCKS, _GEOREFERENCE, _SELF_CONTAINED)
+    return type == ASCII or any(code in codes for codes in known)
 
-    try:
-        image = ElementTree.fromstring(xml).find("{*}Image")
-    except ElementTree.ParseError:
-        return {}  # tifffile has read the pages as a plain stack.
-    if image is None or (pixels := image.find("{*}Pixels")) is None:
-        return {}
-    ome: dict[str, Any] = {"Name": image.get("Name", "Image0")}
-    for key in ("AcquisitionDate", "Description"):
-        if text := image.findtext("{*}" + key):
-            ome[key] = text
-    ome |= {key: value for key, value in pixels.items() if key.removesuffix("Unit") in _OME_SIZES}
-    channels = [
-        {key: value for key, value in channel.items() if key.removesuffix("Unit") in _OME_CHANNEL}
-        for channel in pixels.findall("{*}Channel")
-    ]
-    return {**ome, "Channel": channels} if any(channels) else ome
+
+def _has_own_tags(source: Source, page: Any, first: Mapping[int, Tag]) -> bool:
+    tags = source.tags(
+        page.offset, lambda code, type: code not in STRUCTURE and _is_kept(code, type)
+    )
+    own = [tag for code, tag in tags.items() if tag != first.get(code)]
+    return not all(tag.data.startswith(b'{"shape":') for tag in own)
+
+
+def _read_descriptions(page: Any) -> tuple[Metadata, Ome | None]:
+    """A page may have two: one for people, and one that gives the axes."""
+    metadata, ome = Metadata(), None
+    for text in filter(None, [page.description, page.description1]):
+        if text == page.imagej_description:
+            settings, tags = imagej.read_settings(text), imagej.read_tags(page)
+            metadata = replace(metadata, imagej=settings, imagej_tags=tags)
+        elif text == page.shaped_description:
+            metadata = replace(metadata, properties=_properties(text))
+        elif not text.rstrip().endswith("OME>"):
+            metadata = replace(metadata, comment=(metadata.comment or b"") + text.encode())
+        elif ome := Ome.parse(text):
+            others = ("OME's description of the other images",) * (ome.image_count > 1)
+            metadata = replace(metadata, ome=text, optics=ome.optics(), unkept=others)
+        else:
+            metadata = replace(metadata, unkept=("OME's XML, which is damaged or in another file",))
+    return metadata, ome
+
+
+def _properties(description: str) -> dict[str, Any]:
+    with suppress(ValueError):  # The oldest form is not JSON, and holds only the shape.
+        entries = json.loads(description).items()
+        return {key: value for key, value in entries if key not in _JSON_STRUCTURE}
+    return {}
+
+
+def read_nodata(page: Any) -> float | None:
+    """GDAL's value for pixels without data, if pixels of this type can have it."""
+    text, dtype = str(page.tags.valueof(NODATA, "")).replace(",", "."), page.dtype
+    with suppress(ValueError, OverflowError), np.errstate(over="ignore"):
+        if dtype.kind == "f":
+            return float(dtype.type(float(text)))
+        number = int(text) if text.strip().lstrip("-").isdigit() else float(text)
+        if number == int(number) and np.iinfo(dtype).min <= number <= np.iinfo(dtype).max:
+            return int(number)
+    return None

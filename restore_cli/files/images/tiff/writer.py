@@ -1,86 +1,126 @@
 """Writing TIFF: in strips from memory, or in tiles from a lazy picture."""
 
+import io
 import json
 import math
-from collections.abc import Iterator
+import struct
+from collections.abc import Iterator, Mapping
 from typing import IO, Any
 
 import numpy as np
 import tifffile
 
 from restore_cli import notes
-from restore_cli.arrays import Array, Shape
+from restore_cli.arrays import Array
+from restore_cli.files.images import exif
+from restore_cli.files.images.directory import (
+    ASCII,
+    BYTE,
+    LONG,
+    RATIONAL,
+    SHORT,
+    SIGNED_RATIONAL,
+    Directory,
+    Tag,
+    packed,
+    pointer,
+)
 from restore_cli.files.images.lazy import LazyArray, Pixels, rearranged
 from restore_cli.files.images.picture import Picture
-from restore_cli.files.images.tiff import exif
-from restore_cli.files.images.tiff.tags import XMP_TAG
+from restore_cli.files.images.tiff import imagej, tags
+from restore_cli.files.images.tiff.ome import Ome
 
 _TILE = 256
 _CLASSIC_BYTES = 3_500_000_000  # Under 4 GB, with room for tags and for noise that grows.
 _IMAGEJ_PLANE_BYTES = 64 * 2**20
-_IMAGEJ_ORDER = "TZCYXS"
-_BYTE = 1
+_UNITS = {"inch": "INCH", "cm": "CENTIMETER", None: "NONE"}
 
 
 def write(stream: IO[bytes], picture: Picture) -> None:
     metadata = picture.metadata
     samples = picture.with_alpha_last()
-    is_imagej = bool(metadata.imagej) and _fits_imagej(picture)
-    # ImageJ writes and reads 16-bit RGB, which tifffile's ImageJ mode refuses.
-    is_deep_rgb = picture.axes == "YXS" and samples.shape[-1] == 3 and picture.dtype == np.uint16
-    if metadata.imagej and not is_imagej and not is_deep_rgb:
-        notes.warn("ImageJ's TIFF cannot hold this type, so its units and labels are left out")
+    is_imagej = bool(metadata.imagej) and not metadata.ome
     axes = _file_axes(picture, has_samples=samples.shape[-1] > 1, is_imagej=is_imagej)
     data = rearranged(samples, picture.axes.removesuffix("S") + "S", axes)
     is_big = picture.header.nbytes > _CLASSIC_BYTES
-    tags = list(metadata.tiff_tags)
-    if metadata.xmp:
-        tags.append((XMP_TAG, _BYTE, len(metadata.xmp), metadata.xmp, True))
-    if metadata.exif:
-        tags += exif.first_page_tags(metadata.exif, is_big=is_big)
+
+    moved = exif.unpacked(metadata.exif) if metadata.exif else exif.Moved({}, ())
+    if moved.lost:
+        notes.warn(f"TIFF cannot hold {', '.join(moved.lost)} in EXIF; write .png to keep more")
+    directories = {code: each for code, each in moved.directory.items() if isinstance(each, dict)}
+    own = _first_page_tags(picture, moved.directory)
+    caption = own.pop(exif.DESCRIPTION, None)
+    # tifffile refuses pointers to directories, so each is held by the code just below its own.
+    own |= {code - 1: pointer(code - 1, 0, is_big=is_big) for code in directories}
     options = {
         **_sample_options(picture, axes),
-        **_description_options(picture, axes, data.shape, is_imagej=is_imagej),
+        **_description_options(picture, dict(zip(axes, data.shape, strict=True)), caption),
         **_storage_options(data, axes, compressed=metadata.compressed, is_imagej=is_imagej),
+        "software": False if exif.SOFTWARE in own else None,
+        "extratags": [_for_tifffile(tag) for tag in own.values()],
     }
-    if metadata.imagej and is_deep_rgb:
-        options["description"] = _imagej_rgb_description(metadata.imagej)
-        tags += tifffile.imagej_metadata_tag(metadata.imagej, "<")
-    if resolution := metadata.resolution:
-        options |= {"resolution": resolution[:2], "resolutionunit": _unit(resolution.unit)}
-    with tifffile.TiffWriter(
-        stream, byteorder="<", bigtiff=is_big, imagej=is_imagej, ome=bool(metadata.ome)
-    ) as writer:
+    if resolution := metadata.resolution or exif.resolution(moved.directory):
+        options |= {"resolution": resolution[:2], "resolutionunit": _UNITS[resolution.unit]}
+    with tifffile.TiffWriter(stream, byteorder="<", bigtiff=is_big, ome=False) as writer:
         # More workers would gather the tiles in memory.
-        writer.write(iccprofile=metadata.icc, extratags=tags, maxworkers=1, **options)
-    if metadata.exif:
-        exif.append_directories(stream, metadata.exif)
+        writer.write(iccprofile=metadata.icc, maxworkers=1, **options)
+    if directories:
+        _append_directories(stream, directories, is_big=is_big)
 
 
-def _imagej_rgb_description(imagej: dict[str, Any]) -> bytes:
-    settings = [
-        f"{key}={str(value).lower() if isinstance(value, bool) else value}"
-        for key, value in imagej.items()
-        if key.islower()  # The capitalised entries go in a tag of their own.
+def _first_page_tags(picture: Picture, main: Directory) -> dict[int, Tag]:
+    metadata = picture.metadata
+    iptc, table, nodata = metadata.iptc or b"", metadata.lookup_table, metadata.nodata
+    found = [
+        *(tag for tag in main.values() if isinstance(tag, Tag) and tag.code not in tags.STRUCTURE),
+        *metadata.tiff_tags,
+        *metadata.georeference,
+        *metadata.imagej_tags,
+        Tag(tags.XMP, BYTE, metadata.xmp or b""),
+        Tag(tags.IPTC, LONG, iptc + bytes(-len(iptc) % 4)),
+        Tag(tags.PHOTOSHOP, BYTE, metadata.photoshop or b""),
     ]
-    return "\n".join(["ImageJ=1.11a", "channels=3", *settings, ""]).encode()
+    if nodata is not None:
+        found.append(Tag(tags.NODATA, ASCII, repr(nodata).removesuffix(".0").encode()))
+    if table is not None and not _has_palette(picture):
+        # ImageJ spreads its 256 colours over the range that is displayed.
+        found.append(Tag(tags.COLOUR_MAP, SHORT, table.astype("<u2").tobytes()))
+    return {tag.code: tag for tag in found if tag.data}
 
 
-def _unit(unit: str | None) -> str:
-    return {"inch": "INCH", "cm": "CENTIMETER", None: "NONE"}[unit]
+def _for_tifffile(tag: Tag) -> tuple[int, int, int, Any, bool]:
+    # It miscounts rationals that are given as bytes, and does not know EXIF's type for UTF-8.
+    value = tag.numbers if tag.type in (RATIONAL, SIGNED_RATIONAL) else tag.data
+    type = tag.type if tag.type in tifffile.TIFF.DATA_FORMATS else ASCII
+    return tag.code, type, tag.length, value, True
 
 
-def _fits_imagej(picture: Picture) -> bool:
-    if "S" in picture.axes or picture.alpha is not None:
-        return picture.dtype == np.uint8 and picture.header.samples == 3 and not picture.cmyk
-    return picture.dtype.name in ("uint8", "uint16", "int16", "float32")
+def _append_directories(
+    stream: IO[bytes], directories: Mapping[int, Directory], *, is_big: bool
+) -> None:
+    """Add the directories to a finished file, and turn their placeholders into pointers."""
+    stream.seek(0)
+    placeholders = tifffile.TiffFile(stream, name="image.tif").pages.first.tags
+    for code, directory in directories.items():
+        stream.write(bytes(stream.seek(0, io.SEEK_END) % 2))  # Directories start on a word.
+        link = pointer(code, stream.tell(), is_big=is_big)
+        stream.write(packed(directory, stream.tell(), is_big=is_big))
+        stream.seek(placeholders[code - 1].offset)
+        stream.write(struct.pack("<HHQ" if is_big else "<HHI", code, link.type, 1) + link.data)
+
+
+def _has_palette(picture: Picture) -> bool:
+    """Whether the lookup table has an entry for every value, as a TIFF palette must."""
+    table, is_grey = picture.metadata.lookup_table, picture.header.samples == 1
+    is_whole = table is not None and table.shape[1] == picture.white + 1
+    return is_whole and is_grey and picture.alpha is None
 
 
 def _file_axes(picture: Picture, *, has_samples: bool, is_imagej: bool) -> str:
     """The input's own axis order, if a TIFF can have it."""
     standard = picture.axes.removesuffix("S") + "S" * has_samples
     if is_imagej:
-        return "".join(axis for axis in _IMAGEJ_ORDER if axis in standard)
+        return "".join(axis for axis in imagej.AXIS_ORDER if axis in standard)
     axes = "".join(axis for axis in picture.stored_axes if axis in standard)
     axes += "S" * (has_samples and "S" not in axes)
     endings = ("YXS", "SYX") if has_samples else ("YX",) if picture.metadata.ome else ("YX", "YXC")
@@ -94,7 +134,7 @@ def _sample_options(picture: Picture, axes: str) -> dict[str, Any]:
         photometric, colours = "separated", 4
     elif count >= 3:
         photometric, colours = "rgb", 3
-    elif picture.metadata.lookup_table is not None and "S" not in axes:
+    elif _has_palette(picture) and not axes.endswith("C"):
         photometric, colours = "palette", 1
         options["colormap"] = picture.metadata.lookup_table
     else:
@@ -110,23 +150,33 @@ def _sample_options(picture: Picture, axes: str) -> dict[str, Any]:
 
 
 def _description_options(
-    picture: Picture, axes: str, shape: Shape, *, is_imagej: bool
+    picture: Picture, sizes: dict[str, int], caption: Tag | None
 ) -> dict[str, Any]:
-    metadata = picture.metadata
-    if is_imagej:
-        return {"metadata": {**metadata.imagej, "axes": axes}}
-    if metadata.ome:
-        channels = shape[axes.index("C")] if "C" in axes else 1
-        ome = dict(metadata.ome)
-        if len(ome.get("Channel", ())) != channels:
-            ome.pop("Channel", None)  # The axes have been named anew.
-        return {"metadata": {**ome, "axes": axes}}
+    """The description gives the axes if the pages do not, and else holds a caption or comment."""
+    metadata, axes = picture.metadata, "".join(sizes)
+    texts = {
+        "the caption": caption and caption.data.rstrip(b"\0 "),
+        "the comment": metadata.comment,
+    }
+    if metadata.imagej:
+        lines = imagej.description(metadata.imagej, sizes, is_deep=picture.dtype.itemsize > 1)
+        texts = {"ImageJ's settings": lines, **texts}
+    if ome := metadata.ome and Ome.parse(metadata.ome):
+        texts = {"OME": ome.rewritten(sizes, picture.dtype), **texts}
+    description = next(filter(None, texts.values()), None)
+    if lost := [name for name, text in texts.items() if text and text != description]:
+        notes.warn(f"TIFF has room for one description, and leaves out {' and '.join(lost)}")
     # Plain pages read back as Z, so only other stacks need their axes recorded.
-    is_plain = axes.replace("S", "") in ("YX", "ZYX")
-    if not is_plain and shape[-1] == 1:
-        # Left to record the axes itself, tifffile would fold a width of 1 away.
-        return {"metadata": None, "description": json.dumps({"shape": shape, "axes": axes})}
-    return {"metadata": None if is_plain else {"axes": axes}, "description": metadata.comment}
+    is_plain = axes.replace("S", "") in ("YX", "ZYX") and not metadata.properties
+    if is_plain or metadata.imagej or metadata.ome:
+        return {"metadata": None, "description": description}
+    properties = {**metadata.properties, "axes": axes}
+    if sizes[axes[-1]] > 1:
+        return {"metadata": properties, "description": description}
+    # Left to record the shape itself, tifffile would fold a width of 1 away.
+    if description:
+        properties["description"] = description.decode(errors="replace")
+    return {"metadata": None, "description": json.dumps({"shape": [*sizes.values()], **properties})}
 
 
 def _storage_options(

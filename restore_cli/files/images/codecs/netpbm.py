@@ -7,7 +7,7 @@ from typing import IO
 import numpy as np
 
 from restore_cli.arrays import Array, Shape
-from restore_cli.files.images.flat import flat_header, flat_picture, warn_of_frames
+from restore_cli.files.images.codecs.flat import flat_header, flat_picture, warn_of_frames
 from restore_cli.files.images.formats import Opened
 from restore_cli.files.images.metadata import Metadata
 from restore_cli.files.images.picture import Picture

@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image
 
 from restore_cli import notes
-from restore_cli.files.images.flat import flat_header, flat_picture, is_grey, warn_of_frames
+from restore_cli.files.images.codecs.flat import flat_header, flat_picture, is_grey, warn_of_frames
 from restore_cli.files.images.formats import Opened
 from restore_cli.files.images.metadata import Metadata, Resolution
 from restore_cli.files.images.picture import Picture
