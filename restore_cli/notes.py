@@ -1,7 +1,7 @@
 """What a run tells its user. Any layer may speak; only the caller decides whether to print."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import Literal, NamedTuple
 
@@ -52,16 +52,34 @@ def listening(listener: Listener, *, alone: bool = False) -> Iterator[None]:
 
 
 @contextmanager
-def about(subject: str) -> Iterator[None]:
-    """Start each note of a block with `subject`."""
+def _relayed(change: Callable[[Note], Note | None]) -> Iterator[None]:
+    """Whoever listens now hears what `change` makes of each note of a block."""
     outer = _listeners.get()
 
     def relay(message: Note) -> None:
-        for listener in outer:
-            listener(message._replace(text=subject + message.text))
+        if changed := change(message):
+            for listener in outer:
+                listener(changed)
 
     with listening(relay, alone=True):
         yield
+
+
+def about(subject: str) -> AbstractContextManager[None]:
+    """Start each note of a block with `subject`."""
+    return _relayed(lambda message: message._replace(text=subject + message.text))
+
+
+def each_once() -> AbstractContextManager[None]:
+    """Leave out whatever a block has said already."""
+    heard: set[Note] = set()
+
+    def if_new(message: Note) -> Note | None:
+        is_new = message not in heard
+        heard.add(message)
+        return message if is_new else None
+
+    return _relayed(if_new)
 
 
 @contextmanager

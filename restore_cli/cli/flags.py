@@ -72,7 +72,7 @@ FLAGS: dict[str, Flag] = {
     "spacing": Flag(MAIN, "H", "The distance between neighbouring pixels. Default: 1."),
     "header": Flag(MAIN, EITHER, "Whether the first row holds names. Default: detected."),
     "labels": Flag(MAIN, EITHER, "Whether the first column holds names. Default: detected."),
-    "task": Flag(MAIN, get_args(schema.Task), "What to do to the input. Default: what its sidecar says, or deblur."),
+    "task": Flag(MAIN, get_args(schema.TaskName), "What to do to the input. Default: what its sidecar says, or deblur."),
 
     "simulate": Flag(DAMAGE, SWITCH, "The input is clean: damage it, restore that, and score it."),
     "salt_pepper": Flag(DAMAGE, "P", "This share of the values becomes black or white."),

@@ -5,6 +5,7 @@ from math import sqrt
 import numpy as np
 
 from restore_cli.arrays import Array
+from restore_cli.spec.schema import Fit
 
 # Even a noise-free scan differs from its pixel model by about this share of its largest value.
 _LEAST_NOISE = 1e-3
@@ -18,7 +19,7 @@ def sinogram_noise(sinogram: Array) -> float:
     return float(np.quantile(measured, 0.25)) / 0.3186 / sqrt(70) if measured.size else 0.0
 
 
-def sinogram_weight(sinogram: Array, noise: float, fit: str) -> float:
+def sinogram_weight(sinogram: Array, noise: float, fit: Fit) -> float:
     """λ ∝ noise^−1.5/√views: the law of deblurring, for an operator whose gain is √views."""
     peak = float(np.abs(sinogram).max()) or 1.0
     noise = max(noise, _LEAST_NOISE * peak)

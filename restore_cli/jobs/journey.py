@@ -1,7 +1,6 @@
 """A file's journey: read it, check the destinations, restore it, write it."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,12 +13,12 @@ from restore_cli.jobs.loading import holds_table, load, preview
 from restore_cli.jobs.pictures import on_request
 from restore_cli.jobs.records import result_record
 from restore_cli.jobs.workers import interrupts
+from restore_cli.solvers.history import Monitor, Record
 from restore_cli.tasks import metrics
-from restore_cli.tasks.task import observed, perform
-
-if TYPE_CHECKING:
-    from restore_cli.solvers.driver import Record
-    from restore_cli.tasks.result import Result
+from restore_cli.tasks.choices import Choices
+from restore_cli.tasks.perform import observed, perform
+from restore_cli.tasks.result import Result
+from restore_cli.tasks.task import task_of
 
 # Measuring every iteration can double a run's wall time. Above this many values, the log that
 # nobody asked for holds only the iterations that the stopping rule measured anyway.
@@ -30,7 +29,7 @@ _READ_IN_PIECES, _DECODING_COPIES = ("TIFF", "NPY"), 3
 
 def attempt(job: Job, progress: Progress | None = None) -> Outcome:
     """Run a job. A bad input is an outcome like any other."""
-    with notes.collected() as heard:
+    with notes.collected() as heard, notes.each_once():
         notes.repeat(job.notes)
         try:
             outcome = _execute(job, progress)
@@ -58,33 +57,47 @@ def attempt_among_many(job: Job) -> Outcome:
 
 
 def wants_tiles(job: Job, header: Header) -> bool:
-    if job.spec.task not in memory.TILED_TASKS:
+    """Whether tiles were asked for, or may be needed once the automatic choices are made."""
+    if not task_of(job.spec).tiles:
         return False
-    needed = memory.needed_for(header, job.spec)
-    return bool(job.options.tile) or not memory.fits(needed, job.options)
+    return bool(job.options.tile) or not memory.fits(
+        memory.needed_for(header, job.spec), job.options
+    )
 
 
 def _execute(job: Job, progress: Progress | None) -> Outcome:
     spec, options = job.spec, job.options
-    if holds_table(job.source, spec):
-        return _execute_whole(job, None, progress)
-    header, picture = preview(job.source, options)
-    if not wants_tiles(job, header):
-        cure = "give a smaller --size" if spec.task == "ct" else "crop or shrink the input"
-        memory.require(memory.needed_for(header, spec), options, cure)
-    elif cure := _obstacle_to_tiles(job):
-        if options.tile:
-            raise InputError(f"{cure}, or leave out --tile")
-        memory.require(memory.needed_for(header, spec), options, cure)
-    else:
-        if header.format not in _READ_IN_PIECES:
-            cure = "convert it to TIFF, which is read in pieces"
-            memory.require(_DECODING_COPIES * header.nbytes, options, cure)
-        from restore_cli.jobs.tiles.tile_by_tile import execute_in_tiles
+    choices, picture = Choices(spec), None
+    if not holds_table(job.source, spec):
+        header, picture = preview(job.source, options)
+        if _may_take_tiles(job, header):
+            from restore_cli.jobs.tiles.large_image import open_large
+            from restore_cli.jobs.tiles.survey import survey
+            from restore_cli.jobs.tiles.tile_by_tile import restore_in_tiles
 
-        if outcome := execute_in_tiles(job, picture, progress):
-            return outcome
-    return _execute_whole(job, picture, progress)
+            with open_large(job, picture) as large:
+                saving.check_destinations(job, large.picture)
+                with notes.collected() as heard:
+                    found = survey(large, spec)
+                if options.tile or not memory.fits(found.needed_whole, options):
+                    return restore_in_tiles(job, large, found, progress)
+            choices, job = found.choices, replace(job, notes=(*job.notes, *heard))
+    return _execute_whole(job, choices, picture, progress)
+
+
+def _may_take_tiles(job: Job, header: Header) -> bool:
+    """Raises if the job fits in memory neither whole nor in tiles."""
+    spec, options = job.spec, job.options
+    cure = _obstacle_to_tiles(job) if wants_tiles(job, header) else task_of(spec).to_shrink
+    if cure and options.tile and task_of(spec).tiles:
+        raise InputError(f"{cure}, or leave out --tile")
+    if cure:
+        memory.require(memory.needed_for(header, spec), options, cure)
+    elif header.format not in _READ_IN_PIECES:
+        cure = "convert it to TIFF, which is read in pieces"
+        memory.require(_DECODING_COPIES * header.nbytes, options, cure)
+        return True
+    return not cure
 
 
 def _obstacle_to_tiles(job: Job) -> str:
@@ -95,20 +108,19 @@ def _obstacle_to_tiles(job: Job) -> str:
     return ""
 
 
-def _execute_whole(job: Job, picture: Picture | None, progress: Progress | None) -> Outcome:
+def _execute_whole(
+    job: Job, choices: Choices, picture: Picture | None, progress: Progress | None
+) -> Outcome:
     spec, options = job.spec, job.options
     loaded = load(spec, options, picture)
     if holds_table(job.source, spec):
-        memory.require(memory.needed_for_table(loaded.inputs.data.size), options)
+        memory.require(memory.needed_for_table(loaded.inputs.data.size, spec), options)
     saving.check_destinations(job, loaded.like)
-    # Imported only now, so that a mistake is reported without waiting for Numba to load.
-    from restore_cli.solvers.driver import Monitor
-
     inputs = observed(loaded.inputs, spec)
     asked = any((options.log, options.plot, options.report))
     full_log = asked or (job.log is not None and inputs.data.size <= _FULL_LOG_VALUES)
     callback = (lambda row: progress(_step(row))) if progress else None
-    result = perform(inputs, spec, Monitor(full_log, callback=callback))
+    result = perform(inputs, choices, Monitor(full_log, callback=callback))
     check_convergence(result)
     if inputs.reference is not None and saving.saturates(job, loaded.like):
         # The scores should be those of what the file holds.
@@ -123,12 +135,12 @@ def _execute_whole(job: Job, picture: Picture | None, progress: Progress | None)
     return Outcome(record, thumbnail=thumbnail)
 
 
-def _step(row: "Record") -> Step:
+def _step(row: Record) -> Step:
     gap = "" if row.gap is None else f", gap {row.gap:.1e}"
     return Step(row.iteration, f"objective {row.objective:.7g}{gap}")
 
 
-def check_convergence(result: "Result") -> None:
+def check_convergence(result: Result) -> None:
     if result.stop_reason == "diverged":
         raise DivergedError(
             f"nothing was written: at iteration {result.iterations} {result.message}"

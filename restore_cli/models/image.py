@@ -6,7 +6,7 @@ from math import sqrt
 
 import numpy as np
 
-from restore_cli.arrays import Array, Blocks
+from restore_cli.arrays import Array, Blocks, pixel_sample
 from restore_cli.functions.base import Function
 from restore_cli.functions.pointwise import (
     UNBOUNDED,
@@ -18,47 +18,30 @@ from restore_cli.functions.pointwise import (
     PoissonError,
     SquaredError,
 )
-from restore_cli.models.priors import PRIORS, Smoothness, suited_step
+from restore_cli.models.priors import Regulariser, Smoothness, suited_step, total_variation
 from restore_cli.operators.base import Operator
 from restore_cli.operators.convolution import Convolution
 from restore_cli.operators.elementary import Identity
 from restore_cli.problem.blur_fit import PeriodicBlurFit
 from restore_cli.problem.problem import Problem
 from restore_cli.problem.term import Term
-from restore_cli.spec.schema import ModelSpec
+from restore_cli.spec.schema import Fit
 
-FITS: dict[str, Callable[..., Pointwise]] = {
+FITS: dict[Fit, Callable[..., Pointwise]] = {
     "l2": SquaredError,
     "l1": AbsoluteError,
     "kl": PoissonError,
     "exact": Equality,
 }
-# Statistics that only set step sizes are taken from about this many pixels.
-_SAMPLE = 20_000
 
 
 @dataclass(frozen=True)
 class ImageModel:
-    prior: str = "tv"
-    fit: str = "l2"
+    prior: Regulariser = total_variation
+    fit: Fit = "l2"
     lam: float = 1.0
     smoothness: Smoothness = Smoothness()  # noqa: RUF009
     bounds: Bounds = UNBOUNDED
-
-
-def image_model(
-    settings: ModelSpec, spacing: tuple[float, float, float] = (1.0, 1.0, 1.0)
-) -> ImageModel:
-    """The model that `settings` name, which must not be `auto`."""
-    prior, fit = settings.name.split("-")
-    second_order = settings.second_order or Smoothness.second_order
-    smoothness = Smoothness(settings.tv == "isotropic", settings.color, spacing, second_order)
-    low, high = settings.bounds or UNBOUNDED
-    if settings.background_level is not None:
-        # A blur keeps constants, so signal ≥ 0 on a background is an image ≥ that background.
-        low = max(low, settings.background_level)
-    fit = "exact" if settings.exact else fit
-    return ImageModel(prior, fit, settings.lam or 1.0, smoothness, (low, high))
 
 
 @dataclass(frozen=True)
@@ -105,7 +88,7 @@ class ImageProblem(Problem):
         elif seen.rough is not None:
             # Streaks and noise inflate the contrast of a rough reconstruction.
             step *= 1.5
-        prior = PRIORS[model.prior](start[0], model.smoothness, step)
+        prior = model.prior(start[0], model.smoothness, step)
         f, data_terms = _fit_terms(model, seen, step)
         functions = [f, *(Box() for _ in prior.extra_blocks)]
         blocks = [*start, *prior.extra_blocks[len(start) - 1 :]]
@@ -129,12 +112,6 @@ def _stiffness(model: ImageModel, seen: Observation) -> float:
         return 0.0
     level = float(np.abs(pixel_sample(seen.data)).mean())
     return 10 + model.lam * (level * np.finfo(seen.data.dtype).eps if model.fit == "l2" else 1)
-
-
-def pixel_sample(image: Array) -> Array:
-    """(channels, pixels), evenly spread. The odd stride avoids falling into step with the rows."""
-    pixels = image.reshape(len(image), -1)
-    return pixels[:, :: pixels.shape[1] // _SAMPLE | 1].astype(np.float64)
 
 
 def _fit_terms(

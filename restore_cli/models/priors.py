@@ -34,7 +34,7 @@ class Smoothness:
         return GroupNorm(weight, self.isotropic, coupled=self.color != "separate")
 
 
-class Prior(NamedTuple):
+class Penalty(NamedTuple):
     terms: list[Term]
     #: Primal blocks after the image, at their first values, and their sizes relative to it.
     extra_blocks: Blocks
@@ -51,14 +51,14 @@ def suited_step(smoothness: Smoothness, sample: Array) -> float:
     return _STEP_BY_CONTRAST / float(max(contrast, 1e-6 * np.abs(sample).max()) or 1)
 
 
-def total_variation(image: Array, smoothness: Smoothness, step: float) -> Prior:
+def total_variation(image: Array, smoothness: Smoothness, step: float) -> Penalty:
     """‖Dx‖."""
     gradient = smoothness.gradient(image.shape)
     term = TotalVariation(gradient, smoothness.norm(), step=step)
-    return Prior([term], [], [])
+    return Penalty([term], [], [])
 
 
-def generalized_variation(image: Array, smoothness: Smoothness, step: float) -> Prior:
+def generalized_variation(image: Array, smoothness: Smoothness, step: float) -> Penalty:
     """min over w of ‖Dx − w‖ + α‖Ew‖, which leaves ramps free where TV makes staircases."""
     gradient = smoothness.gradient(image.shape)
     alpha = smoothness.second_order
@@ -67,10 +67,8 @@ def generalized_variation(image: Array, smoothness: Smoothness, step: float) -> 
         Term(smoothness.norm(alpha), {1: SymmetrizedGradient(gradient)}, 1.5 * alpha * step),
     ]
     slopes = gradient.apply(image) if alpha < 1 else np.zeros(gradient.output_shape, image.dtype)
-    return Prior(terms, [slopes], [0.6])
+    return Penalty(terms, [slopes], [0.6])
 
 
-PRIORS: dict[str, Callable[[Array, Smoothness, float], Prior]] = {
-    "tv": total_variation,
-    "tgv": generalized_variation,
-}
+#: Builds a prior's terms for an image, given a dual step that suits it.
+Regulariser = Callable[[Array, Smoothness, float], Penalty]

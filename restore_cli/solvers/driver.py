@@ -1,9 +1,7 @@
 """Runs any algorithm: stops it, logs it and names the reason."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import isfinite
-from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
@@ -16,9 +14,9 @@ from restore_cli.notes import note, warn
 from restore_cli.problem.problem import Measurement, Problem
 from restore_cli.solvers import stopping
 from restore_cli.solvers.algorithms import ALGORITHMS
+from restore_cli.solvers.history import CONVERGED, Monitor, Record, StopReason
 from restore_cli.solvers.iterate import Iterate, advanced
 from restore_cli.solvers.steps import primal_steps, suited_dual_steps
-from restore_cli.solvers.stopping import StopReason
 from restore_cli.spec.catalogue import CATALOGUE, foreign_parameters, without_foreign_parameters
 from restore_cli.spec.schema import AlgorithmName, SolverSpec
 
@@ -27,32 +25,6 @@ _BLOW_UP = 1e10
 _EARLY_ITERATIONS = 10
 # Under the change rule, the objective is only needed now and then, for the log.
 _CHANGE_LOG_INTERVAL = 10
-
-
-class Record(NamedTuple):
-    """One row of a run's history. `gap` is relative; the last three need a reference."""
-
-    iteration: int
-    seconds: float
-    change: float | None
-    objective: float
-    gap: float | None
-    violation: float
-    re: float | None = None
-    snr: float | None = None
-    psnr: float | None = None
-
-
-@dataclass(frozen=True)
-class Monitor:
-    """What to observe. None of it changes the iterates, when they stop, or the seconds counted."""
-
-    #: Record every iteration, not only those at which the stopping rule looks.
-    every_iteration: bool = False
-    #: RE, SNR and PSNR of a solution.
-    score: Callable[[Blocks], tuple[float, float, float]] | None = None
-    callback: Callable[[Record], None] | None = None
-    average: bool = False
 
 
 @dataclass(frozen=True)
@@ -76,7 +48,7 @@ class Solution:
 
     @property
     def converged(self) -> bool:
-        return self.stop_reason in stopping.CONVERGED
+        return self.stop_reason in CONVERGED
 
 
 def run(problem: Problem, settings: SolverSpec, monitor: Monitor | None = None) -> Solution:

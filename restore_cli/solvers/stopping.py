@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from math import inf
-from typing import Literal
 
 import numpy as np
 
@@ -10,17 +9,9 @@ from restore_cli.arrays import Array, Blocks
 from restore_cli.kernels.vectors import squared_distance
 from restore_cli.problem.cut import CutProblem
 from restore_cli.problem.problem import Measurement, Problem
+from restore_cli.solvers.history import StopReason
 from restore_cli.solvers.iterate import Iterate
 
-StopReason = Literal["certified", "estimated", "small_change", "max_iter", "diverged"]
-CONVERGED: tuple[StopReason, ...] = ("certified", "estimated", "small_change")
-EXPLANATIONS: dict[StopReason, str] = {
-    "certified": "the duality gap proves the objective within the tolerance",
-    "estimated": "the objective is estimated within the tolerance",
-    "small_change": "the change fell below the tolerance",
-    "max_iter": "not converged; raise --max-iter, or loosen --tol",
-    "diverged": "the iterates diverged; leave the steps and the relaxation automatic",
-}
 # A change of up to this many units of rounding is no change.
 _STANDSTILL = 10
 # A check costs several iterations, and only a maximum flow is done in fewer than these.

@@ -19,8 +19,10 @@ Share = Annotated[float, Meta(ge=0, le=1, description="a number from 0 to 1")]
 Count = Annotated[int, Meta(ge=1, le=2**62, description="a whole number, 1 or more")]
 Seed = Annotated[int, Meta(ge=0, le=2**63 - 1, description="a whole number, 0 or more")]
 
-Task = Literal["deblur", "denoise", "inpaint", "segment", "ct", "emd", "complete"]
+TaskName = Literal["deblur", "denoise", "inpaint", "segment", "ct", "emd", "complete"]
 ModelName = Literal["auto", "tv-l2", "tv-l1", "tv-kl", "tgv-l2", "tgv-l1", "tgv-kl"]
+#: How a result is held to the data: squared, absolute or Poisson error, or equality.
+Fit = Literal["l2", "l1", "kl", "exact"]
 AlgorithmName = Literal[
     "auto",
     "pdhg",
@@ -165,7 +167,7 @@ class TableSpec(Section, frozen=True):
 class Spec(Section, frozen=True):
     version: Count = FORMAT_VERSION
     description: str | None = None
-    task: Task | None = None
+    task: TaskName | None = None
     input: tuple[str, ...] = ()
     output: str | None = None
     reference: str | None = None

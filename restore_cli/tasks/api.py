@@ -16,15 +16,17 @@ from numpy.typing import ArrayLike
 from restore_cli.arrays import Array
 from restore_cli.errors import SettingsError
 from restore_cli.problem.problem import Problem
-from restore_cli.solvers.driver import Monitor, Solution, run
+from restore_cli.solvers.driver import Solution, run
+from restore_cli.solvers.history import Monitor
 from restore_cli.spec.applicable import SOLVER, TASK_KEYWORDS
 from restore_cli.spec.keywords import from_keywords
 from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import build
+from restore_cli.tasks.choices import Choices
 from restore_cli.tasks.degradation import degraded
 from restore_cli.tasks.inputs import Inputs, as_mask, as_values
+from restore_cli.tasks.perform import observed, perform
 from restore_cli.tasks.result import Result
-from restore_cli.tasks.task import observed, perform
 
 _ARRAYS = ("psf", "mask", "reference", "scribbles", "flat", "dark", "angles")
 
@@ -113,7 +115,7 @@ def solve(problem: Problem, *, average: bool = False, **settings: Any) -> Soluti
 def _solve(task: str, data: Array, settings: dict[str, Any], other: Array | None = None) -> Result:
     monitor = _monitor(settings)
     inputs, spec = _prepare(task, data, settings)
-    return perform(observed(replace(inputs, other=other), spec), spec, monitor)
+    return perform(observed(replace(inputs, other=other), spec), Choices(spec), monitor)
 
 
 def _monitor(settings: dict[str, Any]) -> Monitor:

@@ -10,7 +10,8 @@ from restore_cli.kernels.compiler import clock
 from restore_cli.kernels.threads import serial_blas
 from restore_cli.models.completion import completion_problem
 from restore_cli.notes import note, warn
-from restore_cli.solvers.driver import Monitor, run
+from restore_cli.solvers.driver import run
+from restore_cli.solvers.history import Monitor
 from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import build, to_layer
 from restore_cli.tasks import metrics, precision

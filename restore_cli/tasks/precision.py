@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from restore_cli.arrays import Array
-from restore_cli.models.image import ImageModel, pixel_sample
+from restore_cli.arrays import Array, pixel_sample
+from restore_cli.models.image import ImageModel
 from restore_cli.spec.schema import SolverSpec
 
 Precision = Literal["single", "double"]

@@ -1,13 +1,16 @@
 """What every task returns."""
 
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from restore_cli.arrays import Array
 from restore_cli.notes import Note
-from restore_cli.solvers.driver import Record, Solution
-from restore_cli.solvers.stopping import CONVERGED, EXPLANATIONS, StopReason
+from restore_cli.solvers.history import CONVERGED, EXPLANATIONS, Record, StopReason
 from restore_cli.spec.schema import Spec
+from restore_cli.tasks.choices import Choices
+
+if TYPE_CHECKING:
+    from restore_cli.solvers.driver import Solution
 
 
 @dataclass(frozen=True)
@@ -42,9 +45,15 @@ class Result:
     notes: list[Note] = field(default_factory=list, repr=False)
 
     @classmethod
-    def of(cls, solution: Solution, image: Array, spec: Spec, model: str, **more: Any) -> Self:
+    def of(cls, solution: "Solution", image: Array, spec: Spec, model: str, **more: Any) -> Self:
         shared = "algo", "stop_reason", "iterations", "seconds", "objective", "gap", "history"
         return cls(image, spec, model, **{name: getattr(solution, name) for name in shared} | more)
+
+    @property
+    def choices(self) -> Choices:
+        """What was chosen, so that another run can solve the same problem."""
+        # Channels that each had their own blur leave its type open, and share no kernel.
+        return Choices(self.spec, self.psf if self.spec.degradation.blur.type else None, self.noise)
 
     @property
     def converged(self) -> bool:

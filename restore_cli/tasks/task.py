@@ -1,58 +1,155 @@
-"""One entry point for every task. A task's module is imported only when it runs."""
+"""Each task as one record: what it reads, how it solves, what it makes, and whether it tiles.
 
-from dataclasses import replace
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+Commands consult these before NumPy has loaded, so a task's code is imported only when it runs.
+"""
 
-from restore_cli import notes
-from restore_cli.errors import SettingsError
-from restore_cli.kernels.threads import limited_threads
-from restore_cli.spec.schema import Spec, Task
-from restore_cli.tasks import metrics
-from restore_cli.tasks.inputs import Inputs
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from restore_cli.spec.schema import Spec, TaskName
+from restore_cli.tasks import footprint
+from restore_cli.tasks.footprint import Footprint
 
 if TYPE_CHECKING:
-    from restore_cli.solvers.driver import Monitor
+    from restore_cli.arrays import Array
+    from restore_cli.solvers.history import Monitor
+    from restore_cli.tasks.choices import Choices
+    from restore_cli.tasks.inputs import Inputs
     from restore_cli.tasks.result import Result
 
-# For each task: what solves it, and what damages a clean input for it.
-_TASKS: dict[Task, tuple[str, str | None]] = {
-    "deblur": ("restoration.restore.restore_image", "degradation.degraded"),
-    "denoise": ("restoration.restore.restore_image", "degradation.degraded"),
-    "inpaint": ("restoration.restore.restore_image", "degradation.degraded"),
-    "segment": ("segmentation.segment_image", "degradation.degraded"),
-    "ct": ("tomography.reconstruct", "tomography.simulated_scan"),
-    "emd": ("transport.earth_movers_distance", None),
-    "complete": ("completion.complete_matrix", "completion.simulated_gaps"),
+
+@dataclass(frozen=True)
+class Product:
+    """The kind of array that a task makes, which decides how it is written and shown."""
+
+    #: The last of these letters are its axes. None if it takes the input's form, and metadata.
+    axes: str | None = None
+    #: The suffix of its file, given the input's format and axes.
+    suffix: Callable[[str, str], str] | None = None
+    white: int = 1
+
+    def on_unit_scale(self, values: Array) -> Array:
+        return values if self.white == 1 else values / self.white
+
+
+IMAGE = Product()
+MASK = Product("ZYX", lambda format, axes: ".tif" if "Z" in axes else ".png", white=255)
+SLICE = Product("YX", lambda format, axes: ".npy" if format == "NPY" else ".tif")
+FLUX = Product("CYX", lambda format, axes: ".npy")
+
+
+@dataclass(frozen=True)
+class Task:
+    solve: Callable[[Inputs, Choices, Monitor], Result]
+    #: Damages a clean input, for `--simulate`.
+    simulate: Callable[[Inputs, Spec], Inputs] | None
+    footprint: Footprint
+    product: Product = IMAGE
+    #: The keys that it adds to a line of `--json`.
+    figures: Callable[[Result], dict[str, float | None]] = lambda result: {}
+    #: Whether it measures two inputs against each other, and writes a file only on request.
+    measures_pair: bool = False
+    reads_sidecars: bool = True
+    reads_tables: bool = False
+    #: Whether it restores an image piecewise: in tiles, and by time point and channel.
+    tiles: bool = False
+    #: Whether pixels hidden by alpha get new values, rather than keeping their own.
+    fills_hidden: bool = False
+    #: Whether its time goes into BLAS, whose threads must then be shared out too.
+    uses_blas: bool = False
+    #: What to try when it does not fit in memory.
+    to_shrink: str = "crop or shrink the input"
+
+
+def _restore(inputs: Inputs, choices: Choices, monitor: Monitor) -> Result:
+    from restore_cli.tasks.restoration.restore import restore_image
+
+    return restore_image(inputs, choices, monitor)
+
+
+def _segment(inputs: Inputs, choices: Choices, monitor: Monitor) -> Result:
+    from restore_cli.tasks.segmentation import segment_image
+
+    return segment_image(inputs, choices.spec, monitor)
+
+
+def _reconstruct(inputs: Inputs, choices: Choices, monitor: Monitor) -> Result:
+    from restore_cli.tasks.tomography import reconstruct
+
+    return reconstruct(inputs, choices.spec, monitor)
+
+
+def _transport(inputs: Inputs, choices: Choices, monitor: Monitor) -> Result:
+    from restore_cli.tasks.transport import earth_movers_distance
+
+    return earth_movers_distance(inputs, choices.spec, monitor)
+
+
+def _complete(inputs: Inputs, choices: Choices, monitor: Monitor) -> Result:
+    from restore_cli.tasks.completion import complete_matrix
+
+    return complete_matrix(inputs, choices.spec, monitor)
+
+
+def _degrade(clean: Inputs, spec: Spec) -> Inputs:
+    from restore_cli.tasks.degradation import degraded
+
+    return degraded(clean, spec)
+
+
+def _scan(clean: Inputs, spec: Spec) -> Inputs:
+    from restore_cli.tasks.tomography import simulated_scan
+
+    return simulated_scan(clean, spec)
+
+
+def _drop_entries(clean: Inputs, spec: Spec) -> Inputs:
+    from restore_cli.tasks.completion import simulated_gaps
+
+    return simulated_gaps(clean, spec)
+
+
+_RESTORATION = Task(_restore, _degrade, footprint.of_restoration, tiles=True)
+TASKS: dict[TaskName, Task] = {
+    "deblur": _RESTORATION,
+    "denoise": _RESTORATION,
+    "inpaint": replace(_RESTORATION, fills_hidden=True),
+    "segment": Task(
+        _segment,
+        # The clean image is no reference for a mask.
+        lambda clean, spec: replace(_degrade(clean, spec), reference=None),
+        footprint.of_cut,
+        MASK,
+        reads_sidecars=False,
+    ),
+    "ct": Task(
+        _reconstruct,
+        _scan,
+        footprint.of_scan,
+        SLICE,
+        figures=lambda result: {"center": result.spec.geometry.center},
+        to_shrink="give a smaller --size",
+    ),
+    "emd": Task(
+        _transport,
+        None,
+        footprint.of_transport,
+        FLUX,
+        figures=lambda result: {
+            key: getattr(result, key) for key in ("distance", "lower", "upper")
+        },
+        measures_pair=True,
+        reads_sidecars=False,
+    ),
+    "complete": Task(
+        _complete, _drop_entries, footprint.of_completion, reads_tables=True, uses_blas=True
+    ),
 }
 
 
-def _function(name: str) -> Any:
-    module, function = name.rsplit(".", 1)
-    return getattr(import_module(f"restore_cli.tasks.{module}"), function)
-
-
-def observed(inputs: Inputs, spec: Spec) -> Inputs:
-    """The inputs as the task sees them: damaged first, if `spec` simulates."""
-    if not spec.simulate:
-        return inputs
-    assert spec.task
-    damage = _TASKS[spec.task][1]
-    if damage is None:
-        raise SettingsError(f"{spec.task} has no damage to simulate; leave out --simulate")
-    with limited_threads(spec.solver.threads):
-        damaged: Inputs = _function(damage)(inputs, spec)
-    return replace(damaged, reference=None) if spec.task == "segment" else damaged
-
-
-def perform(inputs: Inputs, spec: Spec, monitor: "Monitor") -> "Result":
-    """Run `spec.task` on inputs that have been `observed`, and score it if there is a reference."""
-    assert spec.task
-    with notes.collected() as heard, limited_threads(spec.solver.threads):
-        result: Result = _function(_TASKS[spec.task][0])(inputs, spec, monitor)
-    scores = {}
-    if inputs.reference is not None and result.stop_reason != "diverged":
-        image = result.image / 255 if spec.task == "segment" else result.image
-        axes = inputs.axes if image.shape == inputs.data.shape else None
-        scores = metrics.score(image, inputs.reference, axes)._asdict()
-    return replace(result, notes=[note for note in heard if note.level != "status"], **scores)
+def task_of(spec: Spec) -> Task:
+    """`degrade` and `project` name no task, and read their input as a restoration does."""
+    return TASKS[spec.task] if spec.task else _RESTORATION

@@ -9,19 +9,22 @@ from restore_cli.errors import InputError, SettingsError
 from restore_cli.estimate.center import estimate_center
 from restore_cli.estimate.sinogram import sinogram_noise, sinogram_weight
 from restore_cli.kernels.compiler import clock
-from restore_cli.models.image import ImageProblem, Observation, image_model
+from restore_cli.models.image import ImageProblem, Observation
 from restore_cli.notes import note, warn
 from restore_cli.operators.geometry import Geometry, default_detectors, default_size
 from restore_cli.operators.projector import Projector
-from restore_cli.solvers.driver import Monitor, run
+from restore_cli.solvers.driver import run
+from restore_cli.solvers.history import Monitor
 from restore_cli.spec.angles import angle_range, is_range
 from restore_cli.spec.schema import GeometrySpec, Spec
 from restore_cli.spec.settings import updated
 from restore_cli.tasks import metrics, precision
+from restore_cli.tasks.choices import with_weight
 from restore_cli.tasks.degradation import with_noise
 from restore_cli.tasks.filling import interpolated
 from restore_cli.tasks.inputs import Inputs
-from restore_cli.tasks.restoration.choices import with_weight
+from restore_cli.tasks.restoration.convex import Convex
+from restore_cli.tasks.restoration.priors import method_for, model_of, name_of
 from restore_cli.tasks.result import Result
 
 # An estimate this near the detector's middle is within its own error of it.
@@ -65,7 +68,9 @@ def reconstruct(inputs: Inputs, spec: Spec, monitor: Monitor) -> Result:
     found = {"geometry.center": geometry.resolved_center, "geometry.size": geometry.size}
     spec = updated(spec, {**found, "solver.precision": chosen})
 
-    model, projector = image_model(spec.model), Projector(geometry)
+    method = method_for(spec)
+    assert isinstance(method, Convex)
+    model, projector = method.model(spec.model), Projector(geometry)
     data = np.require(sinogram, precision.FLOAT_TYPES[chosen], "C")
     data = np.maximum(data, 0) if model.fit == "kl" else data
     rough = projector.filtered_back_projection(data)
@@ -160,10 +165,9 @@ def _located(
 
 
 def _with_model(sinogram: Array, spec: Spec) -> tuple[Spec, float | None]:
-    name = "tv-l2" if spec.model.name == "auto" else spec.model.name
-    noise = spec.degradation.noise.std
+    model, noise = model_of(spec), spec.degradation.noise.std
     if noise is None and spec.model.lam is None:
         noise = sinogram_noise(sinogram)
         note(f"noise of {noise:.3g} estimated from the sinogram (--noise)")
-    spec = with_weight(spec, lambda: sinogram_weight(sinogram, noise or 0, name[-2:]))
-    return updated(spec, {"model.name": name}), noise
+    spec = with_weight(spec, lambda: sinogram_weight(sinogram, noise or 0, model.fit))
+    return updated(spec, {"model.name": name_of(model)}), noise

@@ -13,7 +13,7 @@ from restore_cli.jobs.pictures.plots import _own_optimum
 from restore_cli.report import arrows, curves
 from restore_cli.report.pixels import Window, detailed_boxes
 from restore_cli.report.sheet import Tile, contact_sheet
-from restore_cli.solvers.driver import Record
+from restore_cli.solvers.history import Record
 
 
 @pytest.fixture

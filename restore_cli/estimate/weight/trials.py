@@ -14,11 +14,11 @@ from math import log, sqrt
 
 import numpy as np
 
-from restore_cli.arrays import Array
+from restore_cli.arrays import Array, pixel_sample
 from restore_cli.estimate.noise.level import NoiseEstimate
 from restore_cli.estimate.weight.crops import representative_crops
 from restore_cli.estimate.weight.ringing import can_show, ringing
-from restore_cli.models.image import ImageModel, ImageProblem, Observation, pixel_sample
+from restore_cli.models.image import ImageModel, ImageProblem, Observation
 from restore_cli.operators.convolution import Convolution
 from restore_cli.solvers.driver import Solution, run
 from restore_cli.spec.schema import SolverSpec

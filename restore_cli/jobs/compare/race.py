@@ -1,8 +1,6 @@
 """Runs several algorithms, models or weights on one input, and measures them by one yardstick."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from contextvars import copy_context
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from math import isfinite
@@ -15,16 +13,18 @@ from restore_cli.errors import InputError, SettingsError
 from restore_cli.files.images.picture import Picture
 from restore_cli.files.tables.matrix import Table
 from restore_cli.jobs.loading import Loaded
-from restore_cli.notes import Note, repeat
-from restore_cli.solvers.driver import Monitor, Record
+from restore_cli.notes import Note
+from restore_cli.solvers.history import Monitor, Record
 from restore_cli.spec.applicable import settings_in_use
 from restore_cli.spec.catalogue import without_foreign_parameters
 from restore_cli.spec.schema import SolverSpec, Spec
-from restore_cli.spec.settings import Layer, run_settings, updated
+from restore_cli.spec.settings import Layer, run_settings
+from restore_cli.tasks.choices import Choices
 from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.layout import Layout
+from restore_cli.tasks.perform import observed, perform
 from restore_cli.tasks.result import Result
-from restore_cli.tasks.task import observed, perform
+from restore_cli.tasks.task import task_of
 
 Run = Mapping[str, Any]
 # The run that stands in for the optimum is this much more accurate than any that it judges.
@@ -81,8 +81,8 @@ class Entry:
 class Comparison:
     inputs: Inputs
     like: Picture | Table
-    #: What the runs share, with the automatic choices that they share filled in.
-    spec: Spec
+    #: The settings and the automatic choices that the runs share.
+    choices: Choices
     lineup: Lineup
     entries: list[Entry]
     accuracy: float
@@ -90,6 +90,10 @@ class Comparison:
     typical: Result
     #: What was assumed, and any warnings.
     notes: Sequence[Note] = ()
+
+    @property
+    def spec(self) -> Spec:
+        return self.choices.spec
 
     @property
     def settings(self) -> Layer:
@@ -104,53 +108,55 @@ def compare(
     runs = lineup.runs or ({},)
     is_race = len(runs) > 1 or not lineup.is_sweep
     entries: list[Entry] = []
-    with _each_note_once():
+    asked = Choices(spec)
+    # Every run says the same things about the input.
+    with notes.each_once():
         inputs = observed(loaded.inputs, spec)
         if is_race:
             _require_one_part(inputs, spec)
         for model, lam in product(lineup.models or [None], lineup.weights or [None]):
             changes = {"model.name": model, "model.lambda": lam}
-            variant = updated(spec, {key: value for key, value in changes.items() if value})
             starting(f"{model or ''} {lam or ''}".strip())
-            pilot = _pilot(inputs, variant)
+            pilot = _pilot(inputs, asked.updated({k: v for k, v in changes.items() if v}))
             solver = replace_settings(spec.solver, tol=pilot.spec.solver.tol)
-            variant = replace_settings(pilot.spec, solver=solver)
+            variant = _with_solver(pilot.choices, solver)
             accuracy = lineup.accuracy or _own_accuracy(solver) or _DEFAULT_ACCURACY
             if is_race:
                 group = _race(inputs, variant, runs, accuracy, starting)
             else:
                 group = [replace(_enter(inputs, variant, runs[0], Monitor()), label="")]
             prefix = model_label(pilot) if lineup.is_sweep else ""
-            for entry in group:
-                # The runs are given their λ, so only the pilot has measured the noise.
-                result = entry.result and replace(entry.result, noise=pilot.noise)
-                label = f"{prefix} {entry.label}".strip()
-                entries.append(replace(entry, label=label, result=result))
+            entries += (replace(each, label=f"{prefix} {each.label}".strip()) for each in group)
             if lineup.weights:
                 # The blur does not depend on λ, and its estimate is slow.
-                spec = replace_settings(spec, degradation=variant.degradation)
-    shared = replace_settings(spec, solver=solver) if lineup.is_sweep else variant
+                blurred = replace_settings(spec, degradation=variant.spec.degradation)
+                asked = Choices(blurred, variant.kernel)
+    shared = _with_solver(asked, solver) if lineup.is_sweep else variant
     ranked = sorted(entries, key=lambda entry: entry.objective_error or 0)
     typical = next((entry.usable for entry in ranked if entry.usable), pilot)
     return Comparison(inputs, loaded.like, shared, lineup, entries, accuracy, typical)
 
 
-def _pilot(inputs: Inputs, spec: Spec) -> Result:
+def _with_solver(choices: Choices, solver: SolverSpec) -> Choices:
+    return replace(choices, spec=replace_settings(choices.spec, solver=solver))
+
+
+def _pilot(inputs: Inputs, choices: Choices) -> Result:
     """One iteration, which makes the automatic choices once, so that all solve one problem."""
-    given = spec.solver
+    given = choices.spec.solver
     solver = SolverSpec(stop=given.stop, tol=given.tol, max_iter=1, threads=given.threads)
-    return perform(inputs, replace_settings(spec, solver=solver), Monitor())
+    return perform(inputs, _with_solver(choices, solver), Monitor())
 
 
 def _own_accuracy(solver: SolverSpec) -> float | None:
     return solver.tolerance if solver.stop == "accuracy" else None
 
 
-def _enter(inputs: Inputs, spec: Spec, run: Run, monitor: Monitor) -> Entry:
-    solver = without_foreign_parameters(run_settings(spec, run))
+def _enter(inputs: Inputs, choices: Choices, run: Run, monitor: Monitor) -> Entry:
+    solver = without_foreign_parameters(run_settings(choices.spec, run))
     label = _run_label(solver, run)
     try:
-        result = perform(inputs, replace_settings(spec, solver=solver), monitor)
+        result = perform(inputs, _with_solver(choices, solver), monitor)
     except SettingsError as refusal:
         return Entry(label, solver.algo, None, str(refusal))
     return Entry(label, solver.algo, result)
@@ -158,25 +164,28 @@ def _enter(inputs: Inputs, spec: Spec, run: Run, monitor: Monitor) -> Entry:
 
 def _race(
     inputs: Inputs,
-    spec: Spec,
+    choices: Choices,
     runs: Sequence[Run],
     accuracy: float,
     starting: Callable[[str], None],
 ) -> list[Entry]:
     entries = []
     for run in runs:
-        starting(_run_label(run_settings(spec, run), run))
-        entries.append(_enter(inputs, spec, run, Monitor(every_iteration=True)))
+        starting(_run_label(run_settings(choices.spec, run), run))
+        entries.append(_enter(inputs, choices, run, Monitor(every_iteration=True)))
     starting("the optimum")
-    optimum = _optimum(inputs, spec, accuracy, [entry.usable for entry in entries if entry.usable])
+    optimum = _optimum(
+        inputs, choices, accuracy, [entry.usable for entry in entries if entry.usable]
+    )
     return [_judged(entry, inputs, optimum, accuracy) for entry in entries]
 
 
-def _optimum(inputs: Inputs, spec: Spec, accuracy: float, results: Sequence[Result]) -> float:
+def _optimum(inputs: Inputs, choices: Choices, accuracy: float, results: Sequence[Result]) -> float:
     """The lowest objective that meets the constraints, among `results` and a long run."""
-    tolerance = min(accuracy, _own_accuracy(spec.solver) or 1) / _YARDSTICK_FACTOR
-    careful = SolverSpec(tol=tolerance, max_iter=_YARDSTICK_ITERATIONS, threads=spec.solver.threads)
-    yardstick = perform(inputs, replace_settings(spec, solver=careful), Monitor())
+    given = choices.spec.solver
+    tolerance = min(accuracy, _own_accuracy(given) or 1) / _YARDSTICK_FACTOR
+    careful = SolverSpec(tol=tolerance, max_iter=_YARDSTICK_ITERATIONS, threads=given.threads)
+    yardstick = perform(inputs, _with_solver(choices, careful), Monitor())
     if not yardstick.converged and not (yardstick.gap is not None and yardstick.gap < accuracy):
         notes.warn(
             f"the run that stands in for the optimum had not reached {tolerance:.1g} after "
@@ -201,7 +210,7 @@ def _judged(entry: Entry, inputs: Inputs, optimum: float, accuracy: float) -> En
     arrived = arrival(result)
     if arrived is None and result.converged:
         # It stopped short of the common accuracy, so see how long that would have taken.
-        longer = updated(result.spec, {"solver.stop": "accuracy", "solver.tol": accuracy / 10})
+        longer = result.choices.updated({"solver.stop": "accuracy", "solver.tol": accuracy / 10})
         arrived = arrival(perform(inputs, longer, Monitor(every_iteration=True)))
     error = objective_error(result.history[-1], optimum)
     return replace(entry, optimum=optimum, objective_error=error, arrival=arrived)
@@ -212,23 +221,8 @@ def objective_error(record: Record, optimum: float) -> float:
     return max(abs(record.objective - optimum) / (abs(optimum) or 1), record.violation)
 
 
-@contextmanager
-def _each_note_once() -> Iterator[None]:
-    """Every run says the same things about the input; pass on only the first of each."""
-    heard: set[Note] = set()
-    outside = copy_context()
-
-    def relay(note: Note) -> None:
-        if note not in heard:
-            heard.add(note)
-            outside.run(repeat, [note])
-
-    with notes.listening(relay, alone=True):
-        yield
-
-
 def _require_one_part(inputs: Inputs, spec: Spec) -> None:
-    if spec.task in ("deblur", "denoise", "inpaint"):
+    if task_of(spec).tiles:
         parts = Layout(inputs.data.shape, inputs.axes, spec.image).split(inputs.data)
         if parts.shape[:2] != (1, 1):
             raise InputError(

@@ -13,7 +13,7 @@ from restore_cli.report.arrows import flux_picture
 from restore_cli.report.curves import Curve, convergence_plot
 from restore_cli.report.pixels import Raster
 from restore_cli.report.sheet import Tile, contact_sheet
-from restore_cli.solvers.driver import Record
+from restore_cli.solvers.history import Record
 from restore_cli.spec.schema import Spec
 from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.result import Result

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore_cli.arrays import Array, Shape
+from restore_cli.arrays import Array
 from restore_cli.files.images.lazy import Region
 from restore_cli.spec.schema import Spec
+from restore_cli.tasks.choices import Choices
+from restore_cli.tasks.restoration.priors import model_of
 
 # Larger tiles waste less on their overlap, but fall out of the processor's cache.
 _SIDE, _DEPTH = 1024, 64
 _SMALLEST = {"Z": 4, "Y": 32, "X": 32}
 _LEAST_OVERLAP, _OVERLAP_FOR_BLUR, _OVERLAP_FOR_HOLES, _LONGEST_REACH = 16, 32, 48, 384
-# A cut may shift a level by this share of the image's contrast.
-_INVISIBLE = 0.01
 _FADE = 12
 
 
@@ -64,6 +64,9 @@ class Grid:
         for numbered in product(*(enumerate(self._spans(axis)) for axis in self.sizes)):
             yield Tile(*zip(*numbered, strict=True))
 
+    def channel_of(self, tile: Tile) -> int:
+        return dict(zip(self.sizes, tile.index, strict=True)).get("C", 0)
+
     @property
     def largest_window(self) -> dict[str, int]:
         return {
@@ -85,20 +88,13 @@ class Grid:
             yield Span(window, slice(start - before, stop + after), 2 * before, 2 * after)
 
 
-def overlap_for(spec: Spec, kernel: Shape, contrast: float, has_holes: bool) -> dict[str, int]:
-    """How far from a cut the solution feels it: through the blur, and through the smoothing."""
-    model, reach = spec.model, 0.0
-    if model.lam is not None and not model.exact:
-        if model.name.endswith("l1"):
-            reach = 8 / model.lam  # Shapes under 4/λ across are removed, whatever their contrast.
-        else:
-            # Cutting a flat zone of length L shifts its level by about 1/(λL). A Poisson fit is
-            # a squared one divided by the level, for which the contrast stands in.
-            weight = model.lam * (contrast if model.name.endswith("l2") else 1)
-            reach = 1 / (weight * _INVISIBLE) if weight else 0
-    reach = min(reach, _LONGEST_REACH)
+def overlap_for(choices: Choices, contrast: float, has_holes: bool) -> dict[str, int]:
+    """How far from a cut the solution feels it: through the blur, and through the prior."""
+    spec, kernel = choices.spec, () if choices.kernel is None else choices.kernel.shape
+    prior, fit = model_of(spec)
+    reach = min(prior.reach(spec.model, fit, contrast), _LONGEST_REACH)
     least = _OVERLAP_FOR_BLUR if kernel else _LEAST_OVERLAP
-    least = _OVERLAP_FOR_HOLES if has_holes or model.impulses else least
+    least = _OVERLAP_FOR_HOLES if has_holes or spec.model.impulses else least
     depth, height, width = (1,) * (3 - len(kernel)) + kernel
     overlap = {"Y": least + reach + 2 * (height - 1), "X": least + reach + 2 * (width - 1)}
     if not spec.image.slices:

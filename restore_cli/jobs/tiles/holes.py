@@ -14,14 +14,15 @@ from msgspec.structs import replace
 
 from restore_cli import notes
 from restore_cli.arrays import Array
-from restore_cli.errors import InputError, SettingsError
 from restore_cli.files.images.lazy import Region, extent
 from restore_cli.jobs.tiles.large_image import LargeImage
-from restore_cli.solvers.driver import Monitor
+from restore_cli.solvers.history import Monitor
 from restore_cli.spec.schema import SolverSpec, Spec
 from restore_cli.spec.settings import updated
+from restore_cli.tasks.choices import Choices
 from restore_cli.tasks.inputs import Inputs
-from restore_cli.tasks.task import perform
+from restore_cli.tasks.perform import perform
+from restore_cli.tasks.restoration.parts import announce_missing
 
 _BLOCK_VALUES = 2**20
 # A hole that holds no square of this side is filled well from a tile's own overlap.
@@ -31,7 +32,7 @@ _RIM = 2
 _COARSE_SOLVER = SolverSpec(tol=1e-4, max_iter=1000)
 
 
-def survey(large: LargeImage, spec: Spec) -> bool:
+def has_holes(large: LargeImage, spec: Spec) -> bool:
     """Whether any pixel is missing. It is announced, or refused, as it is for a whole image."""
     marked = unusable = hidden = 0
     if large.may_have_holes:
@@ -41,20 +42,8 @@ def survey(large: LargeImage, spec: Spec) -> bool:
             if large.picture.dtype.kind == "f":
                 unusable += int(np.count_nonzero(~np.isfinite(large.picture.pixels[block])))
     total = prod(large.picture.shape)
-    if unusable == total:
-        raise InputError("every value is NaN or infinite; give an image with some numbers")
-    if marked == total:
-        raise InputError(
-            "the mask marks every pixel as missing; non-zero means missing, "
-            "and --invert-mask swaps the two"
-        )
-    if unusable:
-        subject = "1 pixel is" if unusable == 1 else f"{unusable:,} pixels are"
-        notes.note(f"{subject} NaN or infinite, and treated as missing")
-    if large.mask is not None:
-        notes.note(f"the mask marks {marked / total:.1%} of the pixels as missing (--invert-mask)")
-    elif spec.task == "inpaint" and not (unusable or hidden):
-        raise SettingsError("inpainting needs --mask FILE, non-zero where pixels are missing")
+    share = None if large.mask is None else marked / total
+    announce_missing(spec, total, unusable, share, hidden > 0)
     return bool(marked or unusable or hidden)
 
 
@@ -105,7 +94,7 @@ class WideHoles:
             inputs = Inputs(means, large.picture.axes, hidden=empty)
             with notes.collected(alone=True):
                 coarse = _coarse_spec(spec, factor, voxel)
-                self._solution = perform(inputs, coarse, Monitor()).image
+                self._solution = perform(inputs, Choices(coarse), Monitor()).image
 
     def _shrunk(self, whole: Region, factor: int) -> tuple[Array, Array]:
         """The mean of the known pixels in each cell, and which cells have none."""

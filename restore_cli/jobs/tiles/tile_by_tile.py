@@ -1,7 +1,7 @@
 """Restores an image tile by tile: each is read, solved somewhere, faded in and written."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,7 +12,6 @@ from restore_cli import notes
 from restore_cli.arrays import Array
 from restore_cli.errors import DivergedError, InputError
 from restore_cli.files.images.lazy import Region
-from restore_cli.files.images.picture import Picture
 from restore_cli.files.images.pieces import PictureWriter
 from restore_cli.files.tables.log import write_csv
 from restore_cli.jobs import memory, saving
@@ -20,20 +19,21 @@ from restore_cli.jobs.job import Job, Outcome, Progress, Step
 from restore_cli.jobs.pictures import on_request
 from restore_cli.jobs.records import finite, result_record
 from restore_cli.jobs.tiles.grid import Mosaic, Tile
-from restore_cli.jobs.tiles.holes import WideHoles, survey
-from restore_cli.jobs.tiles.large_image import LargeImage, open_large
-from restore_cli.jobs.tiles.sizing import TilePlan, choose, lay_out
+from restore_cli.jobs.tiles.holes import WideHoles
+from restore_cli.jobs.tiles.large_image import LargeImage
+from restore_cli.jobs.tiles.sizing import TilePlan, lay_out
+from restore_cli.jobs.tiles.survey import Survey
 from restore_cli.jobs.tiles.tally import TILE_LOG_COLUMNS, Tally
 from restore_cli.jobs.workers.pool import Lost, Threads, Workers
-from restore_cli.kernels.compiler import clock
 from restore_cli.kernels.threads import limited_threads, thread_count
-from restore_cli.solvers.driver import Monitor
-from restore_cli.spec.schema import Spec
+from restore_cli.solvers.history import Monitor
 from restore_cli.spec.settings import updated
+from restore_cli.tasks.choices import Choices
 from restore_cli.tasks.inputs import Inputs
+from restore_cli.tasks.perform import perform
+from restore_cli.tasks.restoration.priors import method_for
 from restore_cli.tasks.restoration.restore import combined
 from restore_cli.tasks.result import Result
-from restore_cli.tasks.task import perform
 
 # The coarse image for wide holes: its least and most values, and what each one costs.
 _COARSE_VALUES, _COARSE_BYTES = (2**16, 2**21), 1000
@@ -41,36 +41,23 @@ _COARSE_VALUES, _COARSE_BYTES = (2**16, 2**21), 1000
 
 class TileTask(NamedTuple):
     inputs: Inputs
-    spec: Spec
+    choices: Choices
 
 
 def solve_tile(threads: int, task: TileTask) -> Result:
     """What a worker runs. It touches no file."""
     with notes.collected(alone=True):
-        return perform(task.inputs, updated(task.spec, {"solver.threads": threads}), Monitor())
+        return perform(task.inputs, task.choices.updated({"solver.threads": threads}), Monitor())
 
 
-def execute_in_tiles(
-    job: Job, picture: Picture | None, progress: Progress | None
-) -> Outcome | None:
-    """None if the choices turn out cheap enough to restore the image whole after all."""
-    options, budget = job.options, memory.budget(job.options)
-    with ExitStack() as stack:
-        # Held back until it is certain that the whole-image path will not say it all again.
-        with notes.collected(alone=True) as heard:
-            large = stack.enter_context(open_large(job, picture))
-            saving.check_destinations(job, large.picture)
-            has_holes = survey(large, job.spec)
-            began = clock()
-            choices = choose(large, job.spec)
-        needed = max(memory.needed_for(large.picture.header, each.spec) for each in choices)
-        if not options.tile and needed <= budget:
-            return None
-        notes.repeat(heard)
-        plan = lay_out(job, large, choices, has_holes, budget)
-        cause = "" if options.tile else f"the whole image would take {memory.in_words(needed)}; "
-        notes.note(f"{cause}working in {_described(plan)} (--tile, --max-memory)")
-        return _TiledRun(job, large, plan, has_holes).finish(progress, began)
+def restore_in_tiles(
+    job: Job, large: LargeImage, found: Survey, progress: Progress | None
+) -> Outcome:
+    plan = lay_out(job, large, found)
+    whole = memory.in_words(found.needed_whole)
+    cause = "" if job.options.tile else f"the whole image would take {whole}; "
+    notes.note(f"{cause}working in {_described(plan)} (--tile, --max-memory)")
+    return _TiledRun(job, large, found, plan).finish(progress)
 
 
 def _described(plan: TilePlan) -> str:
@@ -81,16 +68,18 @@ def _described(plan: TilePlan) -> str:
 
 
 class _TiledRun:
-    def __init__(self, job: Job, large: LargeImage, plan: TilePlan, has_holes: bool) -> None:
-        self.job, self.large, self.plan = job, large, plan
+    def __init__(self, job: Job, large: LargeImage, found: Survey, plan: TilePlan) -> None:
+        self.job, self.large, self.found, self.plan = job, large, found, plan
         coarse_values = int(np.clip(plan.budget // _COARSE_BYTES, *_COARSE_VALUES))
-        self.holes = WideHoles(large, coarse_values) if has_holes else None
+        self.holes = WideHoles(large, coarse_values) if found.has_holes else None
         self.tally = Tally()
         #: The middle tile, which stands for the image in reports and plots.
         self.exhibit: tuple[Tile, Result] | None = None
 
-    def finish(self, progress: Progress | None, began: float) -> Outcome:
+    def finish(self, progress: Progress | None) -> Outcome:
         job, tally = self.job, self.tally
+        clock = method_for(self.found.choices.of_channel(0).spec).clock
+        began = clock() - self.found.seconds
         assert job.output
         with saving.piecewise(job.output, self.large.picture) as writer:
             self._solve(Mosaic(partial(self._write, writer)), progress)
@@ -115,8 +104,8 @@ class _TiledRun:
                 if result.stop_reason == "diverged":
                     raise DivergedError(f"nothing was written: in tile {number} {result.message}")
                 self._pass_on_warnings(result)
-                result = replace(result, spec=self.plan.spec_for(tile))
-                self.tally.count(number, self.plan.channel_of(tile), result)
+                result = replace(result, spec=self._choices_for(tile).spec)
+                self.tally.count(number, grid.channel_of(tile), result)
                 if number == len(grid) // 2 + 1:
                     self.exhibit = tile, result
                 mosaic.add(tile, result.image[tile.kept])
@@ -137,13 +126,16 @@ class _TiledRun:
         else:
             yield Threads(count), max(threads // count, 1)
 
+    def _choices_for(self, tile: Tile) -> Choices:
+        return self.found.choices.of_channel(self.plan.grid.channel_of(tile))
+
     def _task(self, tile: Tile) -> TileTask:
-        spec = self.plan.spec_for(tile)
+        choices = self._choices_for(tile)
         values, missing = self.large.read(tile.window)
         if self.holes:
-            with limited_threads(spec.solver.threads):
-                self.holes.pin(tile.window, values, missing, spec)
-        return TileTask(self.large.inputs(values, missing), spec)
+            with limited_threads(choices.spec.solver.threads):
+                self.holes.pin(tile.window, values, missing, choices.spec)
+        return TileTask(self.large.inputs(values, missing), choices)
 
     def _pass_on_warnings(self, result: Result) -> None:
         """Those of the first tile alone: the others would repeat them with other figures."""

@@ -5,9 +5,8 @@ from math import hypot, sqrt
 
 import numpy as np
 
-from restore_cli.arrays import Array
+from restore_cli.arrays import Array, pixel_sample
 from restore_cli.estimate.noise.level import NoiseEstimate, estimate_noise
-from restore_cli.models.image import pixel_sample
 from restore_cli.notes import warn
 from restore_cli.spec.schema import Spec
 

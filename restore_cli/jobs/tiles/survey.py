@@ -1,0 +1,51 @@
+"""What is settled once for a whole large image, from samples of it: noise, blur, model and λ."""
+
+from dataclasses import dataclass
+
+from restore_cli.estimate.window import TELLING_VALUES
+from restore_cli.jobs import memory
+from restore_cli.jobs.tiles.holes import has_holes
+from restore_cli.jobs.tiles.large_image import LargeImage
+from restore_cli.kernels.threads import limited_threads
+from restore_cli.spec.schema import Spec
+from restore_cli.tasks.choices import Choices
+from restore_cli.tasks.restoration.automatic import needs_estimates
+from restore_cli.tasks.restoration.priors import method_for
+from restore_cli.tasks.restoration.restore import about_channel, choose_on
+
+_CONTRAST_SAMPLE_VALUES = 2**18
+
+
+@dataclass(frozen=True)
+class Survey:
+    #: With an entry in `channels` for each channel, or one for all that are restored together.
+    choices: Choices
+    #: The standard deviation of the known values, for each of those entries.
+    contrasts: list[float]
+    has_holes: bool
+    #: The bytes that restoring the image whole would take, with these choices.
+    needed_whole: int
+    seconds: float
+
+
+def survey(large: LargeImage, spec: Spec) -> Survey:
+    holes = has_holes(large, spec)
+    clock = method_for(spec).clock
+    began = clock()
+    # A very small budget is exceeded for this step, so that the choices are an untiled run's.
+    most_values = TELLING_VALUES if needs_estimates(spec) else _CONTRAST_SAMPLE_VALUES
+    count = large.sizes.get("C", 1)
+    alone = [slice(channel, channel + 1) for channel in range(count)]
+    groups = [slice(0, count)] if spec.image.joint_channels else alone
+    channels, contrasts = [], []
+    for number, group in enumerate(groups):
+        with limited_threads(spec.solver.threads), about_channel(number, len(groups)):
+            sample = large.sample(spec, group, most_values)
+            channels.append(choose_on(sample, spec))
+        assert sample.hidden is not None
+        known = sample.data[~sample.hidden]
+        contrasts.append(float(known.std()) if known.size else 0.0)
+    needed = max(memory.needed_for(large.picture.header, each.spec) for each in channels)
+    return Survey(
+        Choices(spec, channels=tuple(channels)), contrasts, holes, needed, clock() - began
+    )

@@ -1,0 +1,43 @@
+"""What any solve records, and the reasons for which it can end. Importing this loads no kernel."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from restore_cli.arrays import Blocks
+
+StopReason = Literal["certified", "estimated", "small_change", "max_iter", "diverged"]
+CONVERGED: tuple[StopReason, ...] = ("certified", "estimated", "small_change")
+EXPLANATIONS: dict[StopReason, str] = {
+    "certified": "the duality gap proves the objective within the tolerance",
+    "estimated": "the objective is estimated within the tolerance",
+    "small_change": "the change fell below the tolerance",
+    "max_iter": "not converged; raise --max-iter, or loosen --tol",
+    "diverged": "the iterates diverged; leave the steps and the relaxation automatic",
+}
+
+
+class Record(NamedTuple):
+    """One row of a run's history. `gap` is relative; the last three need a reference."""
+
+    iteration: int
+    seconds: float
+    change: float | None
+    objective: float
+    gap: float | None
+    violation: float
+    re: float | None = None
+    snr: float | None = None
+    psnr: float | None = None
+
+
+@dataclass(frozen=True)
+class Monitor:
+    """What to observe. None of it changes the iterates, when they stop, or the seconds counted."""
+
+    #: Record every iteration, not only those at which the stopping rule looks.
+    every_iteration: bool = False
+    #: RE, SNR and PSNR of a solution.
+    score: Callable[[Blocks], tuple[float, float, float]] | None = None
+    callback: Callable[[Record], None] | None = None
+    average: bool = False

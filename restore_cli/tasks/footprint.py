@@ -1,0 +1,63 @@
+"""How many floats a task holds at its peak, from the length of each axis of its input.
+
+The counts of arrays were measured with tracemalloc, and rounded up.
+"""
+
+from collections.abc import Callable, Mapping
+from math import prod
+
+from restore_cli.spec.angles import angle_range, is_range
+from restore_cli.spec.schema import Spec
+from restore_cli.tasks.restoration.priors import TV, model_of
+
+Sizes = Mapping[str, int]
+Footprint = Callable[[Sizes, Spec], int]
+
+_BLUR, _HOLES, _SCORES = 10, 5, 8
+# Parts that wait their turn are held as input and as result, and copied to be joined and written.
+_WAITING = 5
+_CUT, _TRANSPORT, _COMPLETION, _SINOGRAM, _SLICE = 40, 44, 32, 16, 22
+_DEPTH = 16
+_ANGLES_IN_A_FILE = 1000
+
+
+def of_restoration(sizes: Sizes, spec: Spec) -> int:
+    """Time points and channels are solved in turn."""
+    image, prior = spec.image, model_of(spec).prior
+    in_turn = "T" + "C" * (not image.joint_channels) + "Z" * image.slices
+    solved = prod(size for axis, size in sizes.items() if axis not in in_turn)
+    arrays = prior.arrays + prior.arrays_for_depth * (sizes.get("Z", 1) > 1 and not image.slices)
+    arrays += _BLUR * (spec.task == "deblur")
+    arrays += _HOLES * bool(spec.task == "inpaint" or spec.degradation.mask or spec.model.impulses)
+    arrays += _SCORES * bool(spec.reference or spec.simulate)
+    return arrays * solved + _WAITING * (prod(sizes.values()) - solved)
+
+
+def of_cut(sizes: Sizes, spec: Spec) -> int:
+    values = prod(sizes.values())
+    return _arrays(_CUT, sizes) * values // sizes.get("S", 1) + 2 * values
+
+
+def of_scan(sizes: Sizes, spec: Spec) -> int:
+    side = spec.geometry.size or list(sizes.values())[-1]
+    rays = simulated_rays(sizes, spec) if spec.simulate else prod(sizes.values())
+    for_slice = _SLICE + model_of(spec).prior.arrays - TV.arrays
+    return _arrays(_SINOGRAM, sizes) * rays + for_slice * side**2
+
+
+def of_transport(sizes: Sizes, spec: Spec) -> int:
+    return _arrays(_TRANSPORT, sizes) * prod(sizes.values())
+
+
+def of_completion(sizes: Sizes, spec: Spec) -> int:
+    return _arrays(_COMPLETION, sizes) * prod(sizes.values())
+
+
+def simulated_rays(sizes: Sizes, spec: Spec) -> int:
+    angles = spec.geometry.angles or ""
+    views = len(angle_range(angles)) if is_range(angles) else _ANGLES_IN_A_FILE
+    return views * (spec.geometry.detectors or 3 * next(iter(sizes.values())) // 2)
+
+
+def _arrays(in_a_plane: int, sizes: Sizes) -> int:
+    return in_a_plane + _DEPTH * ("Z" in sizes)

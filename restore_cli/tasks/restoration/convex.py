@@ -1,0 +1,117 @@
+"""Restoring with a convex prior: a problem for any algorithm, solved to a stated accuracy."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from restore_cli.arrays import Array
+from restore_cli.estimate.weight.trials import choose_weight
+from restore_cli.functions.pointwise import UNBOUNDED
+from restore_cli.kernels.compiler import clock
+from restore_cli.models.image import ImageModel, ImageProblem, Observation
+from restore_cli.models.priors import Regulariser, Smoothness
+from restore_cli.notes import note
+from restore_cli.operators.convolution import Convolution
+from restore_cli.solvers.driver import run
+from restore_cli.solvers.history import Monitor
+from restore_cli.spec.schema import Fit, ModelSpec
+from restore_cli.tasks import metrics, precision
+from restore_cli.tasks.choices import with_weight
+from restore_cli.tasks.restoration.coarse_start import from_coarse
+from restore_cli.tasks.restoration.subject import Subject
+from restore_cli.tasks.result import Result
+
+# Filling holes wants curvature to be cheap, so that slopes carry across; removing noise does not.
+_SECOND_ORDER_FOR_HOLES = 0.3
+
+
+@dataclass(frozen=True)
+class Convex:
+    """The `Method` that minimises λ·fit(Ax, data) + regulariser(x)."""
+
+    regulariser: Regulariser
+    fit: Fit
+    has_second_order: bool = False
+
+    def clock(self) -> float:
+        return clock()
+
+    def choose(self, subject: Subject) -> None:
+        settings = subject.spec.model
+        if self.has_second_order and settings.second_order is None:
+            fills = settings.exact or subject.spec.task == "inpaint"
+            weight = _SECOND_ORDER_FOR_HOLES if fills else Smoothness.second_order
+            subject.settle({"model.second_order": weight})
+        if self.fit == "kl" and subject.filled.min() < 0:
+            note("negative values count as zero photons (--model tv-l2 keeps them)")
+        if not settings.exact:
+            subject.spec = with_weight(subject.spec, lambda: self._estimated_weight(subject))
+        if subject.spec.solver.precision is None:
+            model, blurred = self._model_for(subject), subject.kernel is not None
+            chosen = precision.for_image(subject.filled, model, blurred, subject.spec.solver)
+            subject.settle({"solver.precision": chosen})
+
+    def solve(self, subject: Subject, reference: Array | None, monitor: Monitor) -> Result:
+        began = clock()
+        spec, model = subject.spec, self._model_for(subject)
+        seen = _observed(subject, model, precision.FLOAT_TYPES[spec.solver.precision or "single"])
+        if seen.forward or seen.missing is None:
+            problem = ImageProblem(model, seen)
+        elif spec.solver.start == "cold":
+            problem = ImageProblem(model, seen, [subject.data.astype(seen.data.dtype)])
+        else:
+            problem = from_coarse(model, seen)
+        if reference is not None:
+            monitor = replace(
+                monitor, score=lambda x: metrics.errors(seen.in_frame(x[0]), reference)
+            )
+        preparation = clock() - began
+        solution = run(problem, spec.solver, monitor)
+        image = seen.in_frame(solution.x[0])
+        if model.fit == "exact":
+            # Single precision must not touch the last digits of pixels that are kept.
+            kept = np.clip(subject.data, *model.bounds)
+            image = kept if seen.missing is None else np.where(seen.missing, image, kept)
+        return Result.of(
+            solution,
+            image,
+            spec,
+            spec.model.name,
+            lam=None if model.fit == "exact" else model.lam,
+            noise=subject.noise_level,
+            psf=subject.kernel,
+            seconds=preparation + solution.seconds,
+        )
+
+    def model(
+        self, settings: ModelSpec, spacing: tuple[float, float, float] = (1.0, 1.0, 1.0)
+    ) -> ImageModel:
+        second_order = settings.second_order or Smoothness.second_order
+        smoothness = Smoothness(settings.tv == "isotropic", settings.color, spacing, second_order)
+        low, high = settings.bounds or UNBOUNDED
+        if settings.background_level is not None:
+            # A blur keeps constants, so signal ≥ 0 on a background is an image ≥ that background.
+            low = max(low, settings.background_level)
+        fit: Fit = "exact" if settings.exact else self.fit
+        return ImageModel(self.regulariser, fit, settings.lam or 1.0, smoothness, (low, high))
+
+    def _model_for(self, subject: Subject) -> ImageModel:
+        if subject.data.shape[1] == 1:
+            return self.model(subject.spec.model)
+        depth, height, width = subject.spec.image.voxel or subject.inputs.spacing or (1, 1, 1)
+        return self.model(subject.spec.model, (depth / width, height / width, 1.0))
+
+    def _estimated_weight(self, subject: Subject) -> float:
+        noise, given = subject.announced_noise(), subject.spec.degradation.noise
+        single, model = precision.is_in_single_range(subject.filled), self._model_for(subject)
+        seen = _observed(subject, model, np.float32 if single else np.float64)
+        return choose_weight(seen, model, noise, given.std is not None or given.peak is not None)
+
+
+def _observed(subject: Subject, model: ImageModel, dtype: type[np.floating]) -> Observation:
+    data = np.require(subject.filled, dtype, ["C", "W"])
+    if model.fit == "kl":
+        data = np.maximum(data, 0)
+    periodic = subject.spec.degradation.boundary == "periodic"
+    blur = None if subject.kernel is None else Convolution(subject.kernel, data.shape, periodic)
+    return Observation(data, subject.unknown, blur)

@@ -1,0 +1,90 @@
+"""Each prior as one record, and the models that `--model` names.
+
+Memory and tiles are planned from these before any numerics load, so a prior's code is imported
+only when its `method` is called.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+from restore_cli.spec.schema import Fit, ModelName, ModelSpec, Spec
+
+if TYPE_CHECKING:
+    from restore_cli.tasks.restoration.subject import Method
+
+# A cut between tiles may shift a level by this share of the image's contrast.
+_INVISIBLE = 0.01
+
+
+@dataclass(frozen=True)
+class Prior:
+    #: How it chooses its weight, solves and stops, under a given fit.
+    method: Callable[[Fit], "Method"]
+    #: The peak count of arrays the size of the image, measured with tracemalloc and rounded up.
+    arrays: int
+    #: How many more a stack takes, whose derivatives have a component in depth.
+    arrays_for_depth: int
+    #: How many pixels from a cut the result feels it, given the settings, fit and contrast.
+    reach: Callable[[ModelSpec, Fit, float], float]
+
+
+class Model(NamedTuple):
+    prior: Prior
+    fit: Fit
+
+
+def _total_variation(fit: Fit) -> "Method":
+    from restore_cli.models.priors import total_variation
+    from restore_cli.tasks.restoration.convex import Convex
+
+    return Convex(total_variation, fit)
+
+
+def _generalized_variation(fit: Fit) -> "Method":
+    from restore_cli.models.priors import generalized_variation
+    from restore_cli.tasks.restoration.convex import Convex
+
+    return Convex(generalized_variation, fit, has_second_order=True)
+
+
+def _reach_of_variation(settings: ModelSpec, fit: Fit, contrast: float) -> float:
+    if settings.lam is None or settings.exact:
+        return 0
+    if fit == "l1":
+        return 8 / settings.lam  # Shapes under 4/λ across are removed, whatever their contrast.
+    # Cutting a flat zone of length L shifts its level by about 1/(λL). A Poisson fit is a squared
+    # one divided by the level, for which the contrast stands in.
+    weight = settings.lam * (contrast if fit == "l2" else 1)
+    return 1 / (weight * _INVISIBLE) if weight else 0
+
+
+TV = Prior(_total_variation, arrays=13, arrays_for_depth=4, reach=_reach_of_variation)
+TGV = Prior(_generalized_variation, arrays=42, arrays_for_depth=36, reach=_reach_of_variation)
+
+MODELS: dict[ModelName, Model] = {
+    "tv-l2": Model(TV, "l2"),
+    "tv-l1": Model(TV, "l1"),
+    "tv-kl": Model(TV, "kl"),
+    "tgv-l2": Model(TGV, "l2"),
+    "tgv-l1": Model(TGV, "l1"),
+    "tgv-kl": Model(TGV, "kl"),
+}
+
+
+def name_of(model: Model) -> ModelName:
+    return next(name for name, each in MODELS.items() if each == model)
+
+
+def model_of(spec: Spec) -> Model:
+    """The model that `spec` names or, while that is open, the most costly one that is likely."""
+    if spec.model.name != "auto":
+        return MODELS[spec.model.name]
+    # Left to choose, inpainting takes TGV, and so does denoising where it finds impulses.
+    may_fill = spec.model.lam is None and spec.task in ("denoise", "inpaint")
+    return Model(TGV if may_fill else TV, "l2")
+
+
+def method_for(spec: Spec) -> "Method":
+    prior, fit = model_of(spec)
+    return prior.method(fit)

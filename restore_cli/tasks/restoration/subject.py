@@ -1,0 +1,108 @@
+"""One image to restore, with what is known of it; and what a way of restoring it must offer."""
+
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from restore_cli.arrays import Array
+from restore_cli.estimate.noise.hot_pixels import find_hot_pixels
+from restore_cli.estimate.noise.impulses import find_impulses
+from restore_cli.estimate.noise.level import NoiseEstimate
+from restore_cli.estimate.window import Window, telling_window
+from restore_cli.notes import note
+from restore_cli.solvers.history import Monitor
+from restore_cli.spec.settings import updated
+from restore_cli.tasks.choices import Choices
+from restore_cli.tasks.filling import interpolated
+from restore_cli.tasks.inputs import Inputs
+from restore_cli.tasks.restoration.blur_kernel import kernel_for
+from restore_cli.tasks.restoration.known_noise import known_noise
+from restore_cli.tasks.result import Result
+
+
+class Subject:
+    """A (channels, depth, height, width) part of `inputs`. Each estimate is made on first use."""
+
+    def __init__(
+        self, data: Array, missing: Array | None, choices: Choices, inputs: Inputs
+    ) -> None:
+        self.data, self.missing, self.inputs, self.spec = data, missing, inputs, choices.spec
+        self._given, std = choices, self.spec.degradation.noise.std
+        self.noise_level = choices.noise if std is None else std
+        #: What the blur's fit saw of noise that compression has hidden from the finest scale.
+        self.noise_floor = 0.0
+        if choices.kernel is not None:
+            self.kernel = choices.kernel
+
+    @property
+    def choices(self) -> Choices:
+        return Choices(self.spec, self.kernel, self.noise_level)
+
+    def settle(self, changes: dict[str, Any]) -> None:
+        self.spec = updated(self.spec, changes)
+
+    def telling_part(self) -> "Subject":
+        """The subject itself, or the window of a large one on which to choose."""
+        data = self.data
+        missing = None if self.missing is None else np.broadcast_to(self.missing, data.shape)
+
+        def known(window: Window) -> Array:
+            at = tuple(window.values())
+            return data[at] if missing is None else np.where(missing[at], np.nan, data[at])
+
+        at = tuple(telling_window(dict(zip("SZYX", data.shape, strict=True)), known).values())
+        if data[at].size == data.size:
+            return self
+        holes = missing[at] if missing is not None and missing[at].any() else None
+        return Subject(data[at].copy(), holes, self._given, self.inputs)
+
+    @cached_property
+    def kernel(self) -> Array | None:
+        """That of the blur which the settings name, unless one has been assigned."""
+        if self.spec.task != "deblur":
+            return None
+        return kernel_for(self.spec.degradation.blur, self.inputs.psf, self.data.shape)
+
+    @cached_property
+    def unknown(self) -> Array | None:
+        """The pixels that are missing, or were hit by an impulse."""
+        if not (self.spec.model.impulses and self.impulses.any()):
+            return self.missing
+        return self.impulses if self.missing is None else self.impulses | self.missing
+
+    @cached_property
+    def impulses(self) -> Array:
+        found = find_impulses(self.data, self.missing) | find_hot_pixels(self.data)
+        return found if self.missing is None else found & ~self.missing
+
+    @cached_property
+    def filled(self) -> Array:
+        return self.data if self.unknown is None else interpolated(self.data, self.unknown)
+
+    @cached_property
+    def noise(self) -> NoiseEstimate:
+        return known_noise(self.data, self.missing, self.spec, self.noise_floor)
+
+    def announced_noise(self) -> NoiseEstimate:
+        """The noise, for a choice that rests on it: the user is told, unless they gave it."""
+        noise, given = self.noise, self.spec.degradation.noise
+        if given.std is None:
+            self.noise_level = noise.std if self.kernel is None else noise.fine_std
+        if given.std is None and given.peak is None:
+            kind = "correlated" if noise.correlated else "photon" if noise.gain else "Gaussian"
+            note(f"{kind} noise of {self.noise_level:.3g} estimated from the image (--noise)")
+        return noise
+
+
+class Method(Protocol):
+    """How a prior restores a subject whose blur and model are settled."""
+
+    def clock(self) -> float:
+        """Seconds, without those spent on loading or compiling the method's code."""
+
+    def choose(self, subject: Subject) -> None:
+        """Settle whatever else the method needs, such as λ, and leave alone what is settled."""
+
+    def solve(self, subject: Subject, reference: Array | None, monitor: Monitor) -> Result:
+        """Iterate, stop and name the reason. The result's seconds include any preparation."""
