@@ -1,14 +1,18 @@
-"""Runs a request and shows its outcomes: the body of every solving command."""
+"""Runs a request and shows its outcomes: the body of every solving command, and of `compare`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
+from itertools import count
 from typing import TYPE_CHECKING, Any
+
+import click
 
 from restore_cli.cli.scaffold import request_from
 from restore_cli.cli.screen import Screen
 from restore_cli.jobs.request import Request
 from restore_cli.notes import Note
-from restore_cli.report.table import batch_line, result_line
+from restore_cli.report.table import batch_line, comparison_table, result_line
+from restore_cli.tasks.task import task_of
 
 if TYPE_CHECKING:
     from restore_cli.jobs.batch.many_files import Batch
@@ -23,16 +27,44 @@ def solve_files(task: str, inputs: Sequence[str], flags: dict[str, Any]) -> int:
 
 def solve_request(request: Request, screen: Screen) -> int:
     request.require_inputs()
-    from restore_cli.jobs.batch.many_files import Batch
+    from restore_cli.jobs.sources import are_many, expanded
 
     with screen.listening():
-        batch = Batch(request)
-        if batch.is_many:
-            _show_many(batch, screen)
+        sources = expanded(request, "restored")
+        if are_many(sources):
+            from restore_cli.jobs.batch.many_files import Batch
+
+            _show_many(Batch(request, sources), screen)
         else:
-            for outcome in batch.outcomes(lambda step: screen.progress(*step)):
-                screen.clear_progress()
-                screen.show(outcome.record, result_line, essential=request.spec.task == "emd")
+            from restore_cli.jobs.one_file import run_alone
+
+            outcome = run_alone(request, sources[0], lambda step: screen.progress(*step))
+            screen.clear_progress()
+            screen.show(outcome.record, result_line, task_of(request.spec).measures_pair)
+    return screen.status
+
+
+def compare_request(
+    request: Request, screen: Screen, runs: tuple[Mapping[str, Any], ...], **more: Any
+) -> int:
+    """`runs` and `more` are the fields of a `Lineup`, whose module is slow to import."""
+    from restore_cli.jobs.compare.outputs import run_comparison
+    from restore_cli.jobs.compare.race import Lineup
+
+    started = count()
+    with screen.listening():
+        records = run_comparison(
+            request,
+            Lineup(runs, **more),
+            lambda label: screen.progress(next(started), label, unit="run"),
+        )
+    for record in records:
+        if screen.as_json:
+            screen.show(record, result_line)
+        else:
+            screen.count(record)
+    if not screen.as_json:
+        click.echo(comparison_table(records))
     return screen.status
 
 

@@ -1,17 +1,22 @@
 """One input's job, planned before any work: its settings and the file that it will write."""
 
 import os
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from restore_cli.errors import RestoreError, SettingsError
 from restore_cli.files.bundled import SAMPLE_PREFIX, input_path
 from restore_cli.files.images.whole import default_suffix
 from restore_cli.jobs.loading import files_read, header_of, holds_table
+from restore_cli.jobs.records import blank_record
 from restore_cli.jobs.request import STREAM, Options, Request
-from restore_cli.notes import Note, note
+from restore_cli.jobs.sources import Source
+from restore_cli.notes import Note, collected, note
 from restore_cli.spec.schema import Spec
+from restore_cli.spec.settings import updated
+from restore_cli.tasks.task import task_of
 
 
 @dataclass(frozen=True)
@@ -48,7 +53,12 @@ class Job:
             return None if self.options.no_log else self.options.log
         if self.output is None or self.streams or self.output.parts[:2] == ("/", "dev"):
             return None
-        return self.output.with_name(self.output.name + ".log.csv")
+        return log_beside(self.output)
+
+    def with_share(self, threads: int, max_memory: int | None) -> "Job":
+        """The job as one of several that run at once."""
+        options = replace(self.options, max_memory=max_memory, jobs=None)
+        return replace(self, spec=updated(self.spec, {"solver.threads": threads}), options=options)
 
 
 @dataclass(frozen=True)
@@ -71,22 +81,51 @@ class Step(NamedTuple):
 
 
 Progress = Callable[[Step], None]
+#: A job to run, or the outcome of an input that needs none or failed before it had one.
+Planned = Job | Outcome
+Outcomes = Generator[Outcome, None, None]
 
 
 def failure(source: str, message: str) -> Outcome:
     return Outcome({"input": source, "error": message})
 
 
-def plan(request: Request, source: str, subfolder: Path = Path()) -> Job:
-    """`subfolder` is where the input lay in a folder that was named, to be kept in the output."""
+def plan(request: Request, source: Source, *, alone: bool) -> Planned:
+    """Bad settings are a usage error for an input that is `alone`, and else fail only their own."""
+    if source.problem:
+        return failure(source.name, source.problem)
+    try:
+        with collected(alone=True) as heard:
+            spec, protected = settings_for(request, source.name)
+            output = _output(spec, source)
+    except RestoreError as error:
+        if alone and isinstance(error, SettingsError):
+            raise
+        return failure(source.name, str(error))
+    except OSError as error:
+        return failure(source.name, f"cannot read {source.name}: {error.strerror}")
+    return Job(spec, request.options, output, protected, tuple(heard))
+
+
+def settings_for(request: Request, source: str) -> tuple[Spec, tuple[Path, ...]]:
+    """The settings for one input, and every file that a run with them reads."""
     spec, sidecar = request.spec_for(source)
     if sidecar:
         note(f"using the settings in {sidecar.name}; flags override them")
-    protected = (*files_read(spec), *request.sources, *filter(None, [sidecar]))
-    if spec.task == "emd" and spec.output is None:
-        return Job(spec, request.options, None, protected)
-    output = output_path(spec, subfolder, "restored", lambda: _suffix(source, spec))
-    return Job(spec, request.options, output, protected)
+    return spec, (*files_read(spec), *request.sources, *filter(None, [sidecar]))
+
+
+def unless_done(job: Planned) -> Planned:
+    """For `--skip-existing`. An output is written last and whole, so one that exists is done."""
+    if not (isinstance(job, Job) and job.options.skip_existing and job.output):
+        return job
+    if job.streams or not job.output.is_file():
+        return job
+    return Outcome(blank_record(job.source, job.output, job.spec) | {"stop_reason": "skipped"})
+
+
+def log_beside(output: Path) -> Path:
+    return output.with_name(output.name + ".log.csv")
 
 
 def names_folder(output: str) -> bool:
@@ -106,18 +145,18 @@ def output_path(spec: Spec, subfolder: Path, tag: str, suffix: Callable[[], str]
     return folder / f"{path.stem}.{tag}{suffix()}"
 
 
+def _output(spec: Spec, source: Source) -> Path | None:
+    if task_of(spec).measures_pair and spec.output is None:
+        return None
+    return output_path(spec, source.subfolder, "restored", lambda: _suffix(source.name, spec))
+
+
 def _suffix(source: str, spec: Spec) -> str:
     path = input_path(source)
     if holds_table(source, spec):
         return path.suffix or ".csv"
-    if spec.task == "emd":
-        return ".npy"
-    header = header_of(source)
-    if header is None:
-        # Looking into a pipe would use it up.
-        return ".png" if spec.task != "ct" else ".tif"
-    if spec.task == "segment":
-        return ".tif" if "Z" in (spec.image.axes or header.axes).upper() else ".png"
-    if spec.task == "ct":
-        return ".npy" if header.format == "NPY" else ".tif"
-    return default_suffix(header, path)
+    header = header_of(source)  # None for a pipe, which looking would use up.
+    if own_suffix := task_of(spec).product.suffix:
+        axes = (spec.image.axes or header.axes).upper() if header else ""
+        return own_suffix(header.format if header else "", axes)
+    return default_suffix(header, path) if header else ".png"

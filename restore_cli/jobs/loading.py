@@ -22,6 +22,7 @@ from restore_cli.spec.angles import is_range
 from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import to_layer
 from restore_cli.tasks.inputs import Inputs
+from restore_cli.tasks.task import task_of
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,10 @@ def files_read(spec: Spec) -> list[Path]:
 
 
 def holds_table(source: str, spec: Spec) -> bool:
-    """Whether the input of a completion is a matrix rather than a picture."""
+    """Whether the input is a matrix rather than a picture."""
     suffix = input_path(source).suffix.lower()
     is_picture = suffix in IMAGE_SUFFIXES and (suffix != ".npy" or spec.degradation.mask)
-    return spec.task == "complete" and not is_picture
+    return task_of(spec).reads_tables and not is_picture
 
 
 def header_of(source: str) -> Header | None:
@@ -73,7 +74,7 @@ def load(spec: Spec, options: Options, picture: Picture | None = None) -> Loaded
         are_dyes = like.holds_dyes_as_colours and not spec.image.axes
         axes = like.axes.replace("S", "C") if are_dyes else like.axes
         inputs = Inputs(values, axes, like.spacing, hidden=like.hidden)
-    return Loaded(replace(inputs, **companions(spec, options)), like)
+    return Loaded(replace(inputs, **_other_inputs(spec, options)), like)
 
 
 def preview(source: str, options: Options) -> tuple[Header, Picture | None]:
@@ -103,7 +104,7 @@ def _table(source: str, spec: Spec, options: Options) -> Table:
     )
 
 
-def companions(spec: Spec, options: Options) -> dict[str, Any]:
+def _other_inputs(spec: Spec, options: Options) -> dict[str, Any]:
     """The fields of `Inputs` that come from files other than the input."""
     limit, geometry = options.max_pixels, spec.geometry
 
@@ -134,7 +135,7 @@ def companions(spec: Spec, options: Options) -> dict[str, Any]:
         "mask": (spec.degradation.mask, lambda name: read_mask(input_path(name), max_pixels=limit)),
         "reference": (spec.reference, reference),
         "scribbles": (spec.segment.scribbles, scribbles),
-        "other": (spec.input[1] if spec.task == "emd" else None, reference),
+        "other": (spec.input[1] if task_of(spec).measures_pair else None, reference),
         "flat": (geometry.flat, field),
         "dark": (geometry.dark, field),
     }

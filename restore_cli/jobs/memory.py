@@ -16,6 +16,8 @@ _SHARE_OF_FREE = 0.7
 _ALWAYS_FITS = 128_000_000
 # Damaging an image is done in double precision.
 _DAMAGE_BYTES = 48
+# Formats that are decoded whole take up to this many copies of their pixels.
+_READ_IN_PIECES, _DECODING_COPIES = ("TIFF", "NPY"), 3
 
 
 def budget(options: Options) -> int:
@@ -38,6 +40,36 @@ def refuse(needed: int, allowed: int, cure: str) -> NoReturn:
     )
 
 
+def wants_tiles(header: Header, spec: Spec, options: Options) -> bool:
+    """Whether tiles were asked for, or may be needed once the automatic choices are made."""
+    if not task_of(spec).tiles:
+        return False
+    return bool(options.tile) or not fits(needed_for(header, spec), options)
+
+
+def admit(header: Header, spec: Spec, options: Options) -> bool:
+    """Refuse a job that fits neither whole nor in tiles; else say whether it may take tiles."""
+    if not wants_tiles(header, spec, options):
+        require(needed_for(header, spec), options, task_of(spec).to_shrink)
+        return False
+    if cure := _obstacle_to_tiles(spec):
+        if options.tile:
+            raise InputError(f"{cure}, or leave out --tile")
+        refuse(needed_for(header, spec), budget(options), cure)
+    if header.format not in _READ_IN_PIECES:
+        cure = "convert it to TIFF, which is read in pieces"
+        require(_DECODING_COPIES * header.nbytes, options, cure)
+    return True
+
+
+def _obstacle_to_tiles(spec: Spec) -> str | None:
+    if spec.simulate:
+        return "tiles cannot --simulate, so run `restore degrade` first"
+    if spec.task == "deblur" and spec.degradation.boundary == "periodic":
+        return "a periodic blur cannot be cut into tiles, so give --boundary unknown"
+    return None
+
+
 def in_words(count: float) -> str:
     for unit, size in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
         if count >= 0.9995 * size:
@@ -45,7 +77,7 @@ def in_words(count: float) -> str:
     return f"{count / 1e3:.3g} kB"
 
 
-def sizes_of(header: Header, spec: Spec) -> dict[str, int]:
+def _sizes_of(header: Header, spec: Spec) -> dict[str, int]:
     """The length of each axis, by the names that `--axes` gives if it is given."""
     axes = (spec.image.axes or "").upper()
     return dict(
@@ -55,7 +87,7 @@ def sizes_of(header: Header, spec: Spec) -> dict[str, int]:
 
 def needed_for(header: Header, spec: Spec) -> int:
     """For a job on a whole image. An open choice counts as the most costly that is likely."""
-    return header.nbytes + needed_for_block(sizes_of(header, spec), spec, header.dtype.itemsize)
+    return header.nbytes + needed_for_block(_sizes_of(header, spec), spec, header.dtype.itemsize)
 
 
 def needed_for_block(sizes: Sizes, spec: Spec, stored_bytes: int) -> int:
@@ -79,4 +111,4 @@ def needed_for_damage(header: Header) -> int:
 
 
 def needed_for_scan(header: Header, spec: Spec) -> int:
-    return _DAMAGE_BYTES * (header.pixel_count + simulated_rays(sizes_of(header, spec), spec))
+    return _DAMAGE_BYTES * (header.pixel_count + simulated_rays(_sizes_of(header, spec), spec))

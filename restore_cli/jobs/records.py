@@ -1,14 +1,18 @@
-"""A result as the plain values of a `--json` line."""
+"""A result as the plain values of a `--json` line, or of a row of `--summary`."""
 
+import json
+from collections.abc import Sequence
 from math import isfinite
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
 import msgspec
 
+from restore_cli.files.tables.log import write_csv
+from restore_cli.solvers.history import Record
 from restore_cli.spec.schema import Spec
-
-if TYPE_CHECKING:
-    from restore_cli.tasks.result import Result
+from restore_cli.tasks.result import Result
+from restore_cli.tasks.task import task_of
 
 _FIGURES = ("iterations", "seconds", "converged", "stop_reason", "objective", "gap")
 _SCORES = ("re", "snr", "psnr", "ssim")
@@ -20,7 +24,7 @@ def blank_record(source: str, output: object, spec: Spec) -> dict[str, Any]:
     return dict.fromkeys(KEYS) | known
 
 
-def result_record(source: str, output: object, result: "Result") -> dict[str, Any]:
+def result_record(source: str, output: object, result: Result) -> dict[str, Any]:
     spec = result.spec
     record = blank_record(source, output, spec)
     record |= {
@@ -33,11 +37,16 @@ def result_record(source: str, output: object, result: "Result") -> dict[str, An
     if result.psf is not None and spec.degradation.blur.type:
         blur = msgspec.to_builtins(spec.degradation.blur)
         record["blur"] = {key: value for key, value in blur.items() if value is not None}
-    if spec.task == "emd":
-        record |= {"distance": result.distance, "lower": result.lower, "upper": result.upper}
-    if spec.task == "ct":
-        record["center"] = spec.geometry.center
-    return finite(record)
+    return finite(record | task_of(spec).figures(result))
+
+
+def model_label(result: Result) -> str:
+    return result.model + (f" λ={result.lam:g}" if result.lam else "")
+
+
+def objective_error(row: Record, optimum: float) -> float:
+    """Relative, and never less than the violation of a constraint."""
+    return max(abs(row.objective - optimum) / (abs(optimum) or 1), row.violation)
 
 
 def finite(record: dict[str, Any]) -> dict[str, Any]:
@@ -46,3 +55,12 @@ def finite(record: dict[str, Any]) -> dict[str, Any]:
         key: None if isinstance(value, float) and not isfinite(value) else value
         for key, value in record.items()
     }
+
+
+def write_summary(path: Path, records: Sequence[dict[str, Any]]) -> None:
+    columns = dict.fromkeys([*KEYS, "error", *(key for record in records for key in record)])
+    rows = (
+        record | {"blur": json.dumps(record["blur"]) if record.get("blur") else None}
+        for record in records
+    )
+    write_csv(path, list(columns), rows)

@@ -10,6 +10,7 @@ from restore_cli.files.limits import MAX_ENTRIES, MAX_PIXELS
 from restore_cli.files.specs.spec_file import read_spec, sidecar_path
 from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import Layer, build
+from restore_cli.tasks.task import task_of
 
 STREAM = "-"
 # A sidecar describes its image. What to do with that image is for the command to say.
@@ -37,6 +38,11 @@ class Options:
     scheduler: str | None = None
     max_pixels: int = MAX_PIXELS
     max_entries: int = MAX_ENTRIES
+
+    @property
+    def may_replace(self) -> bool:
+        """When a run resumes, whatever lies beside a missing output is left from the broken one."""
+        return self.overwrite or self.skip_existing
 
 
 @dataclass(frozen=True)
@@ -70,11 +76,12 @@ class Request:
     def spec_for(self, source: str) -> tuple[Spec, Path | None]:
         """The settings for one input, with its sidecar under the layers; and that sidecar."""
         layer, path = self.sidecar(source)
-        task = self.spec.task
-        if task in ("segment", "emd"):
-            return build(*self.layers, {} if task == "emd" else {"input": (source,)}), None
+        task = task_of(self.spec)
+        own = {} if task.measures_pair else {"input": (source,)}
+        if not task.reads_sidecars:
+            return build(*self.layers, own), None
         layer = {key: value for key, value in layer.items() if key not in _NOT_FROM_SIDECARS}
-        return build(layer, *self.layers, {"input": (source,)}), path
+        return build(layer, *self.layers, own), path
 
     def with_run_of(self, algo: str) -> "Request":
         """With the parameters that the spec's `compare` list gives `algo`, under the flags."""
@@ -83,8 +90,10 @@ class Request:
         return replace(self, layers=(*self.layers[:-1], own, self.layers[-1]))
 
     def require_inputs(self) -> tuple[str, ...]:
-        if self.spec.task == "emd" and len(self.spec.input) != 2:
-            raise SettingsError("emd takes two images, such as sample:ring sample:spots")
+        if task_of(self.spec).measures_pair and len(self.spec.input) != 2:
+            raise SettingsError(
+                f"{self.spec.task} takes two images, such as sample:ring sample:spots"
+            )
         if not self.spec.input:
             raise SettingsError("no input was named; give a file, or try sample:camera-blurred")
         return self.spec.input

@@ -1,112 +1,96 @@
-"""Writes what a job made. Every destination is checked before the solve."""
+"""Writes what a job made: its result, its log, its choices and the pictures asked for.
 
+Whatever draws is imported only when a picture is wanted.
+"""
+
+import io
 import shutil
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from restore_cli.arrays import Array
-from restore_cli.errors import OutputError
+from restore_cli.files.images.lazy import Index
 from restore_cli.files.images.picture import Picture
 from restore_cli.files.images.pieces import PictureWriter, picture_writer
 from restore_cli.files.images.whole import (
-    check_format,
     default_suffix,
     encode_picture,
     write_picture,
 )
-from restore_cli.files.safe_write import check_destination
+from restore_cli.files.safe_write import write_bytes, write_text
 from restore_cli.files.specs.spec_file import write_spec
 from restore_cli.files.tables.log import LOG_COLUMNS, write_csv
-from restore_cli.files.tables.matrix import Table, check_table_format, write_table
+from restore_cli.files.tables.matrix import Table, write_table
+from restore_cli.jobs.destinations import PLOT_SUFFIXES
 from restore_cli.jobs.job import Job
-from restore_cli.jobs.pictures import on_request
+from restore_cli.jobs.repeating import repeating_settings
 from restore_cli.jobs.request import STREAM, Options
-from restore_cli.notes import warn
-from restore_cli.spec.applicable import settings_in_use
+from restore_cli.notes import note, warn
 from restore_cli.spec.schema import Spec
+from restore_cli.tasks import metrics
+from restore_cli.tasks.choices import Choices
 from restore_cli.tasks.inputs import Inputs
+from restore_cli.tasks.result import Result
+from restore_cli.tasks.task import FLUX, IMAGE, MASK, task_of
 
 if TYPE_CHECKING:
-    from restore_cli.tasks.result import Result
+    from restore_cli.report.pixels import Raster
 
 
-def check_all(paths: Iterable[Path | None], overwrite: bool, protected: Iterable[Path]) -> None:
-    seen: set[Path] = set()
-    for path in filter(None, paths):
-        if path == Path(STREAM):
-            if sys.stdout.isatty():
-                raise OutputError("an image is not written to a terminal; pipe it, or give -o FILE")
-            continue
-        check_destination(path, overwrite=overwrite, inputs=protected)
-        if path.resolve() in seen:
-            raise OutputError(f"{path} is named for two outputs; give each its own name")
-        seen.add(path.resolve())
+def save_result(path: Path, result: Result, like: Picture | Table, inputs: Inputs) -> None:
+    image, product = result.image, task_of(result.spec).product
+    if isinstance(like, Table):
+        write_table(Path("/dev/stdout") if path == Path(STREAM) else path, image, like)
+    elif product.axes is None:
+        save_picture(path, with_hidden_kept(image, like, ..., result.spec), like)
+    elif product is FLUX and path.suffix.lower() not in (".npy", ".tif", ".tiff"):
+        _save_arrows(path, inputs, result)
+    else:
+        stored = Picture.of(image, product.axes[-image.ndim :])
+        save_picture(path, product.on_unit_scale(image), stored)
 
 
-def extra_files(options: Options) -> list[Path | None]:
-    return [
-        options.log,
-        options.save_spec,
-        options.save_psf,
-        options.overlay,
-        options.plot,
-        options.report,
-    ]
+def with_hidden_kept(values: Array, like: Picture, region: Index, spec: Spec) -> Array:
+    """The `values` for a region, with the input's own where it is fully transparent."""
+    hidden = None if task_of(spec).fills_hidden else like.hidden_in(region)
+    if hidden is None:
+        return values
+    return np.where(hidden[..., None] if "S" in like.axes else hidden, like.values(region), values)
 
 
-def check_named_files(job: Job) -> None:
-    options = job.options
-    # When a batch resumes, whatever lies beside a missing output is left from the broken run.
-    check_all(
-        [job.output, *extra_files(options)],
-        options.overwrite or options.skip_existing,
-        job.protected,
-    )
+def as_written(job: Job, values: Array, like: Picture | Table) -> Array:
+    """The `values` themselves, or clipped if the output holds unsigned integers."""
+    integers = isinstance(like, Picture) and like.dtype.kind == "u"
+    floats = job.output and job.output.suffix.lower() == ".npy"
+    clips = integers and not floats and task_of(job.spec).product is IMAGE
+    return np.clip(values, 0, 1) if clips else values
 
 
-def check_destinations(job: Job, like: Picture | Table) -> None:
-    options = job.options
-    check_named_files(job)
-    if not options.log:
-        check_all([job.log], overwrite=True, protected=job.protected)
-    on_request.check_formats(options)
-    for path in filter(None, [options.save_psf, options.overlay]):
-        check_format(path, None)
-    if job.output and not job.streams:
-        if isinstance(like, Table):
-            check_table_format(job.output)
-        else:
-            check_format(job.output, like if keeps_type(job.spec) else None)
+def scored_as_written(job: Job, result: Result, like: Picture | Table, inputs: Inputs) -> Result:
+    if inputs.reference is None or (written := as_written(job, result.image, like)) is result.image:
+        return result
+    return replace(result, **metrics.score(written, inputs.reference, inputs.axes)._asdict())
 
 
-def keeps_type(spec: Spec) -> bool:
-    """Whether the output is a picture of the same kind as the input."""
-    return spec.task not in ("segment", "ct", "emd")
+def save_log(path: Path, result: Result) -> None:
+    write_csv(path, LOG_COLUMNS, (row._asdict() for row in result.history))
 
 
-def saturates(job: Job, like: Picture | Table) -> bool:
-    """Whether the output clips to the range 0 to 1, as unsigned integers do."""
-    integers = isinstance(like, Picture) and like.dtype.kind == "u" and keeps_type(job.spec)
-    return integers and not (job.output and job.output.suffix.lower() == ".npy")
+def save_spec(path: Path, choices: Choices, runs: Sequence[Mapping[str, Any]] = ()) -> None:
+    """The spec that repeats a run, or the `runs` of a comparison."""
+    write_spec(path, repeating_settings(choices.spec, runs))
 
 
-def save_companions(job: Job, result: "Result") -> None:
-    """The log, the spec and the PSF. They go first, so that an output means a finished job."""
-    if job.log:
-        write_csv(job.log, LOG_COLUMNS, (record._asdict() for record in result.history))
-    save_choices(job, result)
-
-
-def save_choices(job: Job, result: "Result") -> None:
-    options = job.options
+def save_choices(options: Options, result: Result) -> None:
     if options.save_spec:
-        write_spec(options.save_spec, settings_in_use(result.spec))
+        save_spec(options.save_spec, result.choices)
     if options.save_psf:
         if result.psf is None:
             warn("there was no blur to undo, so --save-psf holds a single pixel")
@@ -117,24 +101,59 @@ def save_choices(job: Job, result: "Result") -> None:
         write_picture(options.save_psf, psf, Picture.of(psf, "ZYX"[-psf.ndim :]))
 
 
-def save_result(path: Path, result: "Result", like: Picture | Table, inputs: Inputs) -> None:
-    image = result.image
-    if isinstance(like, Table):
-        write_table(Path("/dev/stdout") if path == Path(STREAM) else path, image, like)
-    elif keeps_type(result.spec):
-        if like.hidden is not None and result.spec.task != "inpaint":
-            image = np.where(
-                like.hidden.reshape(like.hidden.shape + (1,) * ("S" in like.axes)),
-                inputs.data,
-                image,
-            )
-        save_picture(path, image, like)
-    elif result.spec.task == "segment":
-        save_picture(path, image / 255, Picture.of(image, "ZYX"[-image.ndim :]))
-    elif result.spec.task == "emd" and path.suffix.lower() not in (".npy", ".tif", ".tiff"):
-        on_request.save_arrows(path, inputs, result)
+def save_pictures(
+    job: Job, inputs: Inputs, result: Result, record: Mapping[str, Any]
+) -> bytes | None:
+    """The plot, report and overlay that were asked for; returns a thumbnail, if one was."""
+    options = job.options
+    if options.plot:
+        from restore_cli.jobs.pictures.plots import result_plot
+
+        write_bytes(options.plot, result_plot(result, plot_format(options.plot)))
+    if options.report:
+        from restore_cli.jobs.pictures.run_report import result_report
+
+        write_text(options.report, result_report(job, inputs, result, record))
+    if options.overlay:
+        _save_overlay(options.overlay, inputs, result)
+    if job.wants_thumbnail:
+        from restore_cli.jobs.pictures.display import display_for
+
+        return display_for(inputs, result).thumbnail(result)
+    return None
+
+
+def _save_overlay(path: Path, inputs: Inputs, result: Result) -> None:
+    from restore_cli.jobs.pictures.display import display_for
+
+    if task_of(result.spec).product is not MASK:
+        warn("--overlay outlines a segmentation, so none was written")
+        return
+    display = display_for(inputs, result)
+    if display.place:
+        note(f"the overlay shows {display.place}")
+    save_raster(path, display.after(result))
+
+
+def _save_arrows(path: Path, inputs: Inputs, result: Result) -> None:
+    """The flux of an earth mover's distance, in any format of plots or of images."""
+    from PIL import Image
+
+    from restore_cli.jobs.pictures.plots import flux_plot
+
+    if path.suffix.lower() in PLOT_SUFFIXES:
+        write_bytes(path, flux_plot(inputs, result, plot_format(path)))
     else:
-        save_picture(path, image, Picture.of(image, "CYX"[-image.ndim :]))
+        save_raster(path, Image.open(io.BytesIO(flux_plot(inputs, result, "png"))).convert("RGB"))
+
+
+def plot_format(path: Path) -> str:
+    return path.suffix.lower().removeprefix(".")
+
+
+def save_raster(path: Path, raster: "Raster") -> None:
+    picture = Picture.of(np.asarray(raster))
+    save_picture(path, picture.values(), picture)
 
 
 def save_picture(path: Path, values: Array, like: Picture) -> None:

@@ -15,10 +15,11 @@ from restore_cli.files.images.whole import check_format, default_suffix, write_p
 from restore_cli.files.specs.spec_file import sidecar_path, write_spec
 from restore_cli.jobs import memory
 from restore_cli.jobs.batch.planning import check_clashes, for_many
+from restore_cli.jobs.destinations import check_all
 from restore_cli.jobs.job import failure, output_path
 from restore_cli.jobs.loading import files_read, header_of, load, preview
 from restore_cli.jobs.request import STREAM, Request
-from restore_cli.jobs.saving import check_all, save_picture
+from restore_cli.jobs.saving import save_picture
 from restore_cli.jobs.sources import expanded
 from restore_cli.kernels.threads import limited_threads
 from restore_cli.spec.schema import FORMAT_VERSION, DegradationSpec, Spec

@@ -3,7 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from typing import NamedTuple
 from restore_cli.files.bundled import SAMPLE_PREFIX
 from restore_cli.files.images.whole import IMAGE_SUFFIXES
 from restore_cli.jobs.request import STREAM, Request
+from restore_cli.tasks.task import task_of
 
 _TABLE_SUFFIXES = frozenset({".csv", ".tsv", ".txt"})
 _WILDCARD = re.compile(r"[*?[]")
@@ -28,15 +29,22 @@ class Source(NamedTuple):
 
 def expanded(request: Request, tag: str) -> list[Source]:
     """The files to work on, in order. Earlier outputs, NAME.`tag`.EXT, are never found again."""
+    if task_of(request.spec).measures_pair:
+        return [Source(request.require_inputs()[0])]
     finder = _Finder(request, tag)
     return [source for name in request.require_inputs() for source in finder.sources(name)]
+
+
+def are_many(sources: Sequence[Source]) -> bool:
+    """A folder or a pattern makes a batch, even if it gives a single file."""
+    return len(sources) > 1 or sources[0].found
 
 
 class _Finder:
     def __init__(self, request: Request, tag: str) -> None:
         spec, self._tag = request.spec, tag
         self._recursive = request.options.recursive
-        self._suffixes = IMAGE_SUFFIXES | (_TABLE_SUFFIXES if spec.task == "complete" else set())
+        self._suffixes = IMAGE_SUFFIXES | (_TABLE_SUFFIXES if task_of(spec).reads_tables else set())
         written = spec.output, request.options.summary
         self._written = {os.path.realpath(path) for path in written if path}
 

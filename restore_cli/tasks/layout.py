@@ -48,14 +48,18 @@ class Layout:
         return np.ascontiguousarray(moved.reshape(self.shape))
 
     def spread(self, mask: Array, name: str) -> Array:
-        """A view of `mask` in the image's shape. It may lack any axes but Y and X."""
-        without_colour = self.axes.replace("S", "")
-        for axes in (self.axes, without_colour, "ZYX", "YX"):
-            own = [axis for axis in self.axes if axis in axes]
-            if mask.shape == tuple(self.sizes[axis] for axis in own):
-                shape = [self.sizes[axis] if axis in own else 1 for axis in self.axes]
-                return np.broadcast_to(mask.reshape(shape), self.shape)
+        """A view of `mask` in the image's shape."""
+        own = self.axes_of_mask(mask.shape, name)
+        shape = [self.sizes[axis] if axis in own else 1 for axis in self.axes]
+        return np.broadcast_to(mask.reshape(shape), self.shape)
+
+    def axes_of_mask(self, shape: Shape, name: str) -> str:
+        """Those of the image's axes that a mask has. It may lack any but Y and X."""
+        for letters in (self.axes, "TCZYX", "ZYX", "YX"):
+            own = "".join(axis for axis in self.axes if axis in letters)
+            if shape == tuple(self.sizes[axis] for axis in own):
+                return own
         raise InputError(
-            f"{name} has shape {mask.shape} and the image {self.shape}; "
+            f"{name} has shape {shape} and the image {self.shape}; "
             "give it the image's height and width"
         )

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from restore_cli.jobs.pictures.plots import _own_optimum
+from restore_cli.jobs.pictures.plots import own_optimum
 from restore_cli.report import arrows, curves
 from restore_cli.report.pixels import Window, detailed_boxes
 from restore_cli.report.sheet import Tile, contact_sheet
@@ -104,9 +104,9 @@ def test_a_single_run_is_measured_against_a_bound_if_it_has_a_close_one():
     def history(objective, gap):
         return [Record(1, 0.1, 1, objective + 5, None, 0), Record(2, 0.2, 1, objective, gap, 0)]
 
-    assert _own_optimum(history(101, 0.01))[0] == pytest.approx(100)
-    assert _own_optimum(history(-100, 0.01))[0] == pytest.approx(-101)
-    optimum, meaning = _own_optimum(history(101, 3))
+    assert own_optimum(history(101, 0.01))[0] == pytest.approx(100)
+    assert own_optimum(history(-100, 0.01))[0] == pytest.approx(-101)
+    optimum, meaning = own_optimum(history(101, 3))
     assert optimum == 101
     assert "the run itself" in meaning
 
@@ -136,7 +136,7 @@ def test_equal_images_have_a_picture_with_no_arrows(restore, square):
 def test_drawing_is_imported_late_and_needs_no_config_folder(tmp_path):
     script = """
 import sys
-import restore_cli.jobs.pictures.on_request
+import restore_cli.jobs.saving
 assert not {"matplotlib", "PIL", "numba", "restore_cli.report.pixels"} & set(sys.modules)
 from restore_cli.report.drawing import encoded, new_figure
 with new_figure(1, 1) as figure:

@@ -1,9 +1,9 @@
 from typing import Any
 
-from restore_cli.cli.comparing import compare_request
 from restore_cli.cli.flags import FLAGS, MAIN, SWITCH, Flag, GroupedOption, option
 from restore_cli.cli.scaffold import EVERY_SETTING, ONE_RUN, command, files, request_from
 from restore_cli.cli.screen import Screen
+from restore_cli.cli.solving import compare_request
 from restore_cli.spec.catalogue import CATALOGUE
 from restore_cli.spec.keywords import KEYWORDS, flag_name
 from restore_cli.spec.settings import checked

@@ -1,7 +1,6 @@
 from pathlib import Path
 from typing import Any
 
-from restore_cli.cli.comparing import compare_request
 from restore_cli.cli.flags import FLAGS, MAIN, option
 from restore_cli.cli.scaffold import (
     EVERY_SETTING,
@@ -13,7 +12,7 @@ from restore_cli.cli.scaffold import (
     request_from,
 )
 from restore_cli.cli.screen import Screen
-from restore_cli.cli.solving import solve_request
+from restore_cli.cli.solving import compare_request, solve_request
 from restore_cli.errors import SettingsError
 
 _SETTINGS = [

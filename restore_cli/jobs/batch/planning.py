@@ -6,29 +6,20 @@ from dataclasses import replace
 from pathlib import Path
 
 from restore_cli import notes
-from restore_cli.errors import RestoreError, SettingsError
+from restore_cli.errors import SettingsError
 from restore_cli.files.bundled import input_path
-from restore_cli.jobs.job import Job, Outcome, failure, names_folder, plan
+from restore_cli.jobs.job import Job, Outcome, Planned, failure, names_folder, plan
 from restore_cli.jobs.request import STREAM, Request
-from restore_cli.jobs.sources import Source, expanded, is_output
+from restore_cli.jobs.sources import Source, is_output
 from restore_cli.spec.keywords import flag_name
 
-#: A job to run, or the outcome of an input that failed before it had one.
-Entry = Job | Outcome
 _FOR_ONE_FILE = ("log", "save_spec", "save_psf", "overlay", "plot")
 
 
-def planned(request: Request) -> tuple[list[Entry], bool]:
-    """An entry for each input, in order; and whether they are a batch rather than one file."""
-    if request.spec.task == "emd":
-        sources = [Source(request.require_inputs()[0])]
-    else:
-        sources = expanded(request, "restored")
-    is_batch = len(sources) > 1 or sources[0].found
-    if not is_batch:
-        return [_entry(request, sources[0], alone=True)], False
+def plan_all(request: Request, sources: list[Source]) -> list[Planned]:
+    """An entry for each input, in order."""
     request = for_many(request, sources)
-    entries = [_entry(request, source, alone=False) for source in sources]
+    entries = [plan(request, source, alone=False) for source in sources]
     entries = _without_extras(entries, sources, request.options.skip_existing)
     jobs = [entry for entry in entries if isinstance(entry, Job)]
     options = request.options
@@ -42,7 +33,7 @@ def planned(request: Request) -> tuple[list[Entry], bool]:
         [path for job in jobs for path in job.protected]
         + [Path(entry.record["input"]) for entry in entries if isinstance(entry, Outcome)],
     )
-    return entries, True
+    return entries
 
 
 def for_many(request: Request, sources: Sequence[Source]) -> Request:
@@ -68,27 +59,12 @@ def for_many(request: Request, sources: Sequence[Source]) -> Request:
     return request
 
 
-def _entry(request: Request, source: Source, *, alone: bool) -> Entry:
-    if source.problem:
-        return failure(source.name, source.problem)
-    try:
-        with notes.collected(alone=True) as heard:
-            job = plan(request, source.name, source.subfolder)
-    except RestoreError as error:
-        if alone and isinstance(error, SettingsError):
-            raise
-        return failure(source.name, str(error))
-    except OSError as error:
-        return failure(source.name, f"cannot read {source.name}: {error.strerror}")
-    return replace(job, notes=tuple(heard))
-
-
-def _without_extras(entries: list[Entry], sources: list[Source], resuming: bool) -> list[Entry]:
+def _without_extras(entries: list[Planned], sources: list[Source], resuming: bool) -> list[Planned]:
     """Leave out repeats, and files that only came along: masks, references, earlier results."""
     jobs = [entry for entry in entries if isinstance(entry, Job)]
     companions = {_place(path) for job in jobs for path in job.companions}
     outputs = {_place(job.output) for job in jobs if job.output}
-    kept: list[Entry] = []
+    kept: list[Planned] = []
     seen, passed_over = set(), []
     for entry, source in zip(entries, sources, strict=True):
         if isinstance(entry, Job):

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from restore_cli.jobs.command_line import flags
+from restore_cli.jobs.repeating import flags
 from restore_cli.jobs.request import Request
 from restore_cli.notes import note
 from restore_cli.spec.keywords import from_keywords

@@ -1,7 +1,7 @@
 """A comparison's journey: read its input, check the destinations, run it, write its files."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,21 +9,21 @@ from typing import Any
 from restore_cli.errors import OutputError, SettingsError
 from restore_cli.files.images.picture import Picture
 from restore_cli.files.images.whole import check_format, default_suffix
-from restore_cli.files.specs.spec_file import write_spec
+from restore_cli.files.safe_write import write_bytes, write_text
 from restore_cli.files.tables.log import LOG_COLUMNS, write_csv
 from restore_cli.files.tables.matrix import Table
-from restore_cli.jobs import memory, saving
+from restore_cli.jobs import destinations, memory, saving
 from restore_cli.jobs.compare.defaults import with_defaults
 from restore_cli.jobs.compare.race import Comparison, Entry, Lineup, compare
-from restore_cli.jobs.job import names_folder, output_path
-from restore_cli.jobs.loading import Loaded, files_read, holds_table, load, preview
-from restore_cli.jobs.pictures import on_request
+from restore_cli.jobs.job import log_beside, names_folder, output_path, settings_for
+from restore_cli.jobs.loading import Loaded, holds_table, load, preview
 from restore_cli.jobs.records import blank_record, finite, result_record
 from restore_cli.jobs.request import STREAM, Options, Request
-from restore_cli.notes import collected, note
+from restore_cli.notes import collected, note, repeat
 from restore_cli.spec.applicable import TASK_KEYWORDS
 from restore_cli.spec.keywords import flag_name
 from restore_cli.spec.schema import Spec
+from restore_cli.tasks.task import task_of
 
 
 def run_comparison(
@@ -33,33 +33,33 @@ def run_comparison(
     request = with_defaults(request)
     _check_usage(request.spec, lineup)
     options = request.options
-    spec, sidecar = request.spec_for(request.spec.input[0])
-    on_request.check_formats(options)
+    with collected(alone=True) as planning:
+        spec, protected = settings_for(request, request.spec.input[0])
+    destinations.check_picture_names(options)
     loaded = _load_if_it_fits(spec, options, len(lineup.runs))
     folder = Path(spec.output) if spec.output and names_folder(spec.output) else None
     sheet = _sheet_path(spec) if lineup.is_sweep or (spec.output and not folder) else None
-    protected = [*files_read(spec), *request.sources, *filter(None, [sidecar])]
-    saving.check_all([sheet, *saving.extra_files(options)], options.overwrite, protected)
+    destinations.check_all(
+        [sheet, *destinations.extra_files(options)], options.overwrite, protected
+    )
     if sheet:
         check_format(sheet, None)
     if folder:
         _check_folder(folder, spec, lineup, options)
 
     with collected() as heard:
-        if sidecar:
-            note(f"using the settings in {sidecar.name}; flags override them")
+        repeat(planning)
         comparison = replace(compare(loaded, spec, lineup, starting), notes=heard)
     paths = _image_paths(folder, comparison)
-    saving.check_all(paths, options.overwrite, protected)
+    destinations.check_all(paths, options.overwrite, protected)
     records = []
     for entry, path in zip(comparison.entries, paths, strict=True):
         if path:
             _save_entry(path, entry, comparison, options, protected)
         records.append(_record(path, entry, comparison))
-    _save_companions(comparison, options)
-    on_request.for_comparison(options, comparison, records, sheet)
-    if sheet:
-        note(f"the contact sheet is {sheet}")
+    _save_log_and_spec(comparison, options)
+    if options.plot or options.report or sheet:
+        _save_exhibits(comparison, options, records, sheet)
     return records
 
 
@@ -74,7 +74,7 @@ def _load_if_it_fits(spec: Spec, options: Options, runs: int) -> Loaded:
 
 def _check_usage(spec: Spec, lineup: Lineup) -> None:
     assert spec.task
-    if len(spec.input) != (2 if spec.task == "emd" else 1):
+    if len(spec.input) != (2 if task_of(spec).measures_pair else 1):
         raise SettingsError("compare takes one input, or two for emd; use a loop for more")
     if spec.output == STREAM:
         raise SettingsError("compare prints its table on standard output; give -o a file or folder")
@@ -95,7 +95,7 @@ def _sheet_path(spec: Spec) -> Path:
 
 def _check_folder(folder: Path, spec: Spec, lineup: Lineup, options: Options) -> None:
     """Refuse before the runs where possible; the exact names wait for the automatic choices."""
-    saving.check_all([folder / _stem(spec)], overwrite=True, protected=())
+    destinations.check_all([folder / _stem(spec)], overwrite=True, protected=())
     if options.overwrite or lineup.is_sweep:
         return
     starts = tuple(f"{_stem(spec)}.{run.get('algo')}." for run in lineup.runs)
@@ -120,23 +120,23 @@ def _image_paths(folder: Path | None, comparison: Comparison) -> list[Path | Non
 def _suffix(spec: Spec, like: Picture | Table) -> str:
     if isinstance(like, Table):
         return like.suffix or ".npy"
-    if spec.task == "segment":
-        return ".tif" if "Z" in like.axes else ".png"
-    return default_suffix(like) if saving.keeps_type(spec) else ".npy"
+    # Slices are kept as .npy, whatever format the scan came in.
+    own_suffix = task_of(spec).product.suffix
+    return own_suffix("NPY", like.axes) if own_suffix else default_suffix(like)
 
 
 def _save_entry(
-    path: Path, entry: Entry, comparison: Comparison, options: Options, protected: list[Path]
+    path: Path, entry: Entry, comparison: Comparison, options: Options, protected: Sequence[Path]
 ) -> None:
     assert entry.result
     if not options.no_log:
-        log = path.with_name(path.name + ".log.csv")
-        saving.check_all([log], overwrite=True, protected=protected)
-        write_csv(log, LOG_COLUMNS, (row._asdict() for row in entry.result.history))
+        log = log_beside(path)
+        destinations.check_all([log], overwrite=True, protected=protected)
+        saving.save_log(log, entry.result)
     saving.save_result(path, entry.result, comparison.like, comparison.inputs)
 
 
-def _save_companions(comparison: Comparison, options: Options) -> None:
+def _save_log_and_spec(comparison: Comparison, options: Options) -> None:
     if options.log:
         rows = (
             {"algo": entry.label, **row._asdict()}
@@ -146,9 +146,23 @@ def _save_companions(comparison: Comparison, options: Options) -> None:
         )
         write_csv(options.log, (*LOG_COLUMNS, "algo"), rows)
     if options.save_spec:
-        write_spec(options.save_spec, comparison.settings)
+        saving.save_spec(options.save_spec, comparison.choices, comparison.lineup.runs)
         if comparison.lineup.is_sweep:
             note(f"{options.save_spec} holds what the runs share, without the values swept")
+
+
+def _save_exhibits(
+    comparison: Comparison, options: Options, records: list[dict[str, Any]], sheet: Path | None
+) -> None:
+    from restore_cli.jobs.compare import exhibits
+
+    if plot := options.plot:
+        write_bytes(plot, exhibits.comparison_plot(comparison, saving.plot_format(plot)))
+    if options.report:
+        write_text(options.report, exhibits.comparison_report(comparison, records))
+    if sheet:
+        saving.save_raster(sheet, exhibits.comparison_sheet(comparison))
+        note(f"the contact sheet is {sheet}")
 
 
 def _record(path: Path | None, entry: Entry, comparison: Comparison) -> dict[str, Any]:

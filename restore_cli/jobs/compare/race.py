@@ -13,12 +13,12 @@ from restore_cli.errors import InputError, SettingsError
 from restore_cli.files.images.picture import Picture
 from restore_cli.files.tables.matrix import Table
 from restore_cli.jobs.loading import Loaded
+from restore_cli.jobs.records import model_label, objective_error
 from restore_cli.notes import Note
 from restore_cli.solvers.history import Monitor, Record
-from restore_cli.spec.applicable import settings_in_use
 from restore_cli.spec.catalogue import without_foreign_parameters
 from restore_cli.spec.schema import SolverSpec, Spec
-from restore_cli.spec.settings import Layer, run_settings
+from restore_cli.spec.settings import run_settings
 from restore_cli.tasks.choices import Choices
 from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.layout import Layout
@@ -94,11 +94,6 @@ class Comparison:
     @property
     def spec(self) -> Spec:
         return self.choices.spec
-
-    @property
-    def settings(self) -> Layer:
-        """The spec file that repeats the comparison, apart from the values that are swept."""
-        return settings_in_use(self.spec) | {"compare": list(map(dict, self.lineup.runs)) or None}
 
 
 def compare(
@@ -216,11 +211,6 @@ def _judged(entry: Entry, inputs: Inputs, optimum: float, accuracy: float) -> En
     return replace(entry, optimum=optimum, objective_error=error, arrival=arrived)
 
 
-def objective_error(record: Record, optimum: float) -> float:
-    """Relative, and never less than the violation of a constraint."""
-    return max(abs(record.objective - optimum) / (abs(optimum) or 1), record.violation)
-
-
 def _require_one_part(inputs: Inputs, spec: Spec) -> None:
     if task_of(spec).tiles:
         parts = Layout(inputs.data.shape, inputs.axes, spec.image).split(inputs.data)
@@ -229,10 +219,6 @@ def _require_one_part(inputs: Inputs, spec: Spec) -> None:
                 "algorithms are compared on one problem, and this file holds several; "
                 "take one time point, and one channel or --joint-channels"
             )
-
-
-def model_label(result: Result) -> str:
-    return result.model + (f" λ={result.lam:g}" if result.lam else "")
 
 
 def _run_label(settings: SolverSpec, run: Run) -> str:

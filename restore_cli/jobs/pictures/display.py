@@ -1,4 +1,4 @@
-"""What each task shows as its before, its after and its residual."""
+"""What each kind of product shows as its before, its after and its residual."""
 
 from functools import cached_property
 
@@ -9,14 +9,14 @@ from restore_cli.arrays import Array
 from restore_cli.axes import AXIS_ORDER, guess_axes
 from restore_cli.operators.convolution import Convolution
 from restore_cli.operators.projector import Projector
-from restore_cli.report.pixels import Raster, Window, overlay
+from restore_cli.report.pixels import Raster, Window, overlay, thumbnail
 from restore_cli.report.viewer import Layer
 from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.layout import Layout
 from restore_cli.tasks.result import Result
+from restore_cli.tasks.task import FLUX, IMAGE, MASK, SLICE, task_of
 
 _AXIS_NAMES = {"T": "time point", "C": "channel", "Z": "slice"}
-_BEFORE = {"ct": "filtered back-projection", "emd": "first image"}
 
 
 class Display:
@@ -25,38 +25,35 @@ class Display:
     `typical` is the result that sets that window, together with the input.
     """
 
+    before_label, after_label = "input", "result"
+    #: How to read the picture of a result, where that is not plain.
+    legend = ""
+
     def __init__(self, inputs: Inputs, typical: Result) -> None:
-        self.inputs, self.typical, self.task = inputs, typical, typical.spec.task
+        self.inputs, self.typical = inputs, typical
         self.axes = inputs.axes or guess_axes(inputs.data.shape)
         self._before = self._input_plane()
-        # A back-projection's streaks would wash the slice out; a mask or a flux has its own scale.
-        planes = [] if self.task == "ct" else [self._before]
-        planes += [] if self.task in ("segment", "emd") else [self._plane(typical.image)]
-        self.window = Window.fitting(*planes)
+        self.window = Window.fitting(*self._planes_for_window())
 
     @cached_property
     def before(self) -> Layer:
-        return Layer(_BEFORE.get(self.task or "", "input"), self.window.show(self._before))
+        return Layer(self.before_label, self.window.show(self._before))
 
     def after(self, result: Result) -> Raster:
-        if self.task == "segment":
-            return self._outlined(result.image)
-        if self.task == "emd":
-            busiest = float(np.hypot(*self.typical.image).max())
-            return Window(0, busiest or 1).show(np.hypot(*result.image)[..., None])
-        return self.window.show(self._plane(result.image))
+        return self._shown(result.image)
+
+    def thumbnail(self, result: Result) -> bytes:
+        """A small JPEG of the input beside the result."""
+        return thumbnail([self.before.raster, self.after(result)])
 
     def companions(self) -> list[Layer]:
         """The other images that were given."""
-        reference, other = self.inputs.reference, self.inputs.other
-        if other is not None:
-            second = density(other)[..., None]
-            return [Layer("second image", Window.fitting(second).show(second))]
-        if reference is None:
-            return []
-        if self.task == "segment":
-            return [Layer("reference", self._outlined(reference))]
-        return [Layer("reference", self.window.show(self._plane(reference)))]
+        reference = self.inputs.reference
+        return [] if reference is None else [Layer("reference", self._shown(reference))]
+
+    @property
+    def sinogram(self) -> Array | None:
+        return None
 
     @property
     def place(self) -> str:
@@ -76,8 +73,7 @@ class Display:
             f"Black is {black:.4g} and white is {white:.4g}.": self.window != Window(),
             "CMYK is shown as RGB, with no colour profile.": self._before.shape[-1] == 4,
             "Missing values are magenta.": not np.isfinite(self._before).all(),
-            "The foreground is tinted and outlined.": self.task == "segment",
-            "The flux is brighter where more mass passes.": self.task == "emd",
+            self.legend: self.legend,
         }
         return [text for text, applies in remarks.items() if applies]
 
@@ -85,7 +81,7 @@ class Display:
         """What the result leaves unexplained, with a caption. For CT it is a sinogram."""
         # Channels that each had their own blur estimated leave no single kernel.
         blurs_differ = result.psf is not None and result.spec.degradation.blur.type is None
-        if self.task in ("segment", "emd") or blurs_differ:
+        if blurs_differ:
             return None
         with np.errstate(all="ignore"):
             residual, meaning = self._residual(result)
@@ -99,10 +95,6 @@ class Display:
         return window.show(residual), f"The residual: {meaning}. {scale}"
 
     def _residual(self, result: Result) -> tuple[Array, str]:
-        if self.task == "ct":
-            sinogram, projector = self._scan
-            residual = sinogram - projector.apply(result.image)
-            return residual[0, 0, ..., None], "the sinogram minus the result's projection"
         if result.psf is None:
             residual = self._before - self._plane(result.image)
             meaning = "the input minus the result"
@@ -134,17 +126,70 @@ class Display:
     def _plane(self, array: Array) -> Array:
         return _middle(array, self.axes)[0]
 
-    def _outlined(self, mask: Array) -> Raster:
-        grid = "".join(axis for axis in self.axes if axis in "ZYX")
-        return overlay(self.before.raster, _middle(mask, grid)[0, ..., 0] > 0.5)
+    def _shown(self, image: Array) -> Raster:
+        return self.window.show(self._plane(image))
 
     def _input_plane(self) -> Array:
-        if self.task == "ct":
-            sinogram, projector = self._scan
-            return projector.filtered_back_projection(sinogram)[0, 0, ..., None]
-        if self.task == "emd":
-            return density(self.inputs.data)[..., None]
         return self._plane(self.inputs.data)
+
+    def _planes_for_window(self) -> list[Array]:
+        return [self._before, self._plane(self.typical.image)]
+
+
+class _OwnScaleDisplay(Display):
+    """For a result that is no picture of the input: it sets no window, and leaves no residual."""
+
+    def residual(self, result: Result) -> None:
+        return None
+
+    def _planes_for_window(self) -> list[Array]:
+        return [self._before]
+
+
+class _MaskDisplay(_OwnScaleDisplay):
+    after_label, legend = "segmentation", "The foreground is tinted and outlined."
+
+    def _shown(self, image: Array) -> Raster:
+        grid = "".join(axis for axis in self.axes if axis in "ZYX")
+        return overlay(self.before.raster, _middle(image, grid)[0, ..., 0] > 0.5)
+
+
+class _FluxDisplay(_OwnScaleDisplay):
+    before_label, after_label = "first image", "flux"
+    legend = "The flux is brighter where more mass passes."
+
+    def companions(self) -> list[Layer]:
+        assert self.inputs.other is not None
+        second = density(self.inputs.other)[..., None]
+        return [Layer("second image", Window.fitting(second).show(second))]
+
+    def _shown(self, image: Array) -> Raster:
+        busiest = float(np.hypot(*self.typical.image).max())
+        return Window(0, busiest or 1).show(np.hypot(*image)[..., None])
+
+    def _input_plane(self) -> Array:
+        return density(self.inputs.data)[..., None]
+
+
+class _SliceDisplay(Display):
+    before_label = "filtered back-projection"
+
+    @property
+    def sinogram(self) -> Array:
+        return self.inputs.data
+
+    def _residual(self, result: Result) -> tuple[Array, str]:
+        sinogram, projector = self._scan
+        residual = sinogram - projector.apply(result.image)
+        return residual[0, 0, ..., None], "the sinogram minus the result's projection"
+
+    def _input_plane(self) -> Array:
+        sinogram, projector = self._scan
+        return projector.filtered_back_projection(sinogram)[0, 0, ..., None]
+
+    def _planes_for_window(self) -> list[Array]:
+        # A back-projection's streaks would wash the slice out.
+        return [self._plane(self.typical.image)]
 
     @cached_property
     def _scan(self) -> tuple[Array, Projector]:
@@ -154,6 +199,13 @@ class Display:
         with notes.collected(alone=True):
             sinogram, _, geometry = scan_of(self.inputs, self.typical.spec)
         return np.require(sinogram, self.typical.image.dtype, "C"), Projector(geometry)
+
+
+_DISPLAYS = {IMAGE: Display, MASK: _MaskDisplay, FLUX: _FluxDisplay, SLICE: _SliceDisplay}
+
+
+def display_for(inputs: Inputs, typical: Result) -> Display:
+    return _DISPLAYS[task_of(typical.spec).product](inputs, typical)
 
 
 def density(image: Array) -> Array:

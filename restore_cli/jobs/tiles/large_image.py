@@ -18,6 +18,7 @@ from restore_cli.files.masks_and_psfs import open_mask, read_psf
 from restore_cli.jobs.job import Job
 from restore_cli.spec.schema import Spec
 from restore_cli.tasks.inputs import Inputs
+from restore_cli.tasks.layout import Layout
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,8 @@ def open_large(job: Job, picture: Picture | None) -> Iterator[LargeImage]:
         mask = reference = psf = None
         if damage.mask:
             marks = stack.enter_context(open_mask(input_path(damage.mask), max_pixels=limit))
-            mask = _with_axes_of(picture, marks)
+            layout = Layout(picture.shape, picture.axes, spec.image)
+            mask = rearranged(marks, layout.axes_of_mask(marks.shape, "the mask"), picture.axes)
         if spec.reference:
             reference = opened(spec.reference)
             reference = reference.with_axes(axes) if axes else reference
@@ -113,18 +115,6 @@ def open_large(job: Job, picture: Picture | None) -> Iterator[LargeImage]:
         if damage.blur.file:
             psf = read_psf(input_path(damage.blur.file), max_pixels=limit)
         yield LargeImage(picture, mask, damage.invert_mask, reference, psf, _uses_alpha(picture))
-
-
-def _with_axes_of(picture: Picture, mask: Pixels) -> Pixels:
-    sizes = dict(zip(picture.axes, picture.shape, strict=True))
-    for letters in (picture.axes, "TCZYX", "ZYX", "YX"):
-        own = "".join(axis for axis in picture.axes if axis in letters)
-        if mask.shape == tuple(sizes[axis] for axis in own):
-            return rearranged(mask, own, picture.axes)
-    raise InputError(
-        f"the mask has shape {mask.shape} and the image {picture.shape}; "
-        "give it the image's height and width"
-    )
 
 
 def _uses_alpha(picture: Picture) -> bool:

@@ -7,6 +7,7 @@ from restore_cli.jobs import memory
 from restore_cli.jobs.tiles.holes import has_holes
 from restore_cli.jobs.tiles.large_image import LargeImage
 from restore_cli.kernels.threads import limited_threads
+from restore_cli.notes import Note, collected
 from restore_cli.spec.schema import Spec
 from restore_cli.tasks.choices import Choices
 from restore_cli.tasks.restoration.automatic import needs_estimates
@@ -26,6 +27,8 @@ class Survey:
     #: The bytes that restoring the image whole would take, with these choices.
     needed_whole: int
     seconds: float
+    #: What was said about the choices.
+    notes: list[Note]
 
 
 def survey(large: LargeImage, spec: Spec) -> Survey:
@@ -38,14 +41,14 @@ def survey(large: LargeImage, spec: Spec) -> Survey:
     alone = [slice(channel, channel + 1) for channel in range(count)]
     groups = [slice(0, count)] if spec.image.joint_channels else alone
     channels, contrasts = [], []
-    for number, group in enumerate(groups):
-        with limited_threads(spec.solver.threads), about_channel(number, len(groups)):
+    with collected() as heard, limited_threads(spec.solver.threads):
+        for number, group in enumerate(groups):
             sample = large.sample(spec, group, most_values)
-            channels.append(choose_on(sample, spec))
-        assert sample.hidden is not None
-        known = sample.data[~sample.hidden]
-        contrasts.append(float(known.std()) if known.size else 0.0)
+            with about_channel(number, len(groups)):
+                channels.append(choose_on(sample, spec))
+            assert sample.hidden is not None
+            known = sample.data[~sample.hidden]
+            contrasts.append(float(known.std()) if known.size else 0.0)
     needed = max(memory.needed_for(large.picture.header, each.spec) for each in channels)
-    return Survey(
-        Choices(spec, channels=tuple(channels)), contrasts, holes, needed, clock() - began
-    )
+    choices = Choices(spec, channels=tuple(channels))
+    return Survey(choices, contrasts, holes, needed, clock() - began, heard)

@@ -16,7 +16,6 @@ from restore_cli.files.images.pieces import PictureWriter
 from restore_cli.files.tables.log import write_csv
 from restore_cli.jobs import memory, saving
 from restore_cli.jobs.job import Job, Outcome, Progress, Step
-from restore_cli.jobs.pictures import on_request
 from restore_cli.jobs.records import finite, result_record
 from restore_cli.jobs.tiles.grid import Mosaic, Tile
 from restore_cli.jobs.tiles.holes import WideHoles
@@ -90,7 +89,7 @@ class _TiledRun:
                 notes.warn(f"{count}, after {result.iterations} iterations: {result.message}")
             if job.log:
                 write_csv(job.log, TILE_LOG_COLUMNS, tally.rows)
-            saving.save_choices(job, result)
+            saving.save_choices(job.options, result)
             thumbnail = self._illustrate()
         return Outcome(record, thumbnail=thumbnail)
 
@@ -144,11 +143,11 @@ class _TiledRun:
 
     def _write(self, writer: PictureWriter, region: Region, values: Array) -> None:
         large = self.large
-        if large.uses_alpha and self.job.spec.task != "inpaint":
-            values = np.where(large.hidden(region), large.picture.values(region), values)
+        if large.uses_alpha:
+            values = saving.with_hidden_kept(values, large.picture, region, self.job.spec)
         writer[region] = values
         if large.reference:
-            written = np.clip(values, 0, 1) if saving.saturates(self.job, large.picture) else values
+            written = saving.as_written(self.job, values, large.picture)
             self.tally.score(written, large.reference.values(region), large.picture.axes)
 
     def _record(self, worst: Result, seconds: float) -> dict[str, Any]:
@@ -168,15 +167,13 @@ class _TiledRun:
         reference = large.reference.values(tile.window) if large.reference else None
         mask = missing if missing.any() and not missing.all() else None
         inputs = replace(large.inputs(values, missing), hidden=None, mask=mask, reference=reference)
-        if job.wants_thumbnail:
-            return on_request.thumbnail(inputs, result)
         where = ", ".join(
             f"{axis.lower()} {part.start}–{part.stop}"
             for axis, part in zip(large.sizes, tile.window, strict=True)
             if axis != "S"
         )
-        notes.note(f"the report and the plot show one tile: {where}")
+        if not job.wants_thumbnail:
+            notes.note(f"the report and the plot show one tile: {where}")
         record = result_record(f"{job.source} (one tile: {where})", job.output, result)
         result = replace(result, spec=updated(result.spec, {"degradation.invert_mask": False}))
-        on_request.for_result(job, inputs, result, record)
-        return None
+        return saving.save_pictures(job, inputs, result, record)

@@ -89,14 +89,14 @@ def test_bad_files_do_not_stop_the_rest(restore, photos, jobs):
 @pytest.mark.skipif(not processes.FORKS, reason="the fault reaches the workers by forking")
 def test_a_crash_or_a_dead_worker_fails_one_file(restore, photos, monkeypatch):
     photos(*(f"{name}.png" for name in "abcde"))
-    execute, parent = journey._execute, os.getpid()
+    execute, parent = journey.restore_file, os.getpid()
 
     def faulty(job, progress):
         if job.source == "b.png" and os.getpid() != parent:
             os.kill(os.getpid(), signal.SIGKILL)
         return 1 / 0 if job.source == "d.png" else execute(job, progress)
 
-    monkeypatch.setattr(journey, "_execute", faulty)
+    monkeypatch.setattr(journey, "restore_file", faulty)
     errors = [
         record.get("error") for record in restore("denoise . --jobs 2 --json", status=1).records
     ]

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from restore_cli.jobs.batch.overview import batch_report
+from restore_cli.jobs.compare import exhibits
 from restore_cli.jobs.job import Outcome
-from restore_cli.jobs.pictures import on_request, plots
+from restore_cli.jobs.pictures import plots
 from restore_cli.report.page import page
 from restore_cli.report.pixels import png
 from restore_cli.report.viewer import Layer, viewer
@@ -27,7 +29,8 @@ RUNS = {
 @pytest.fixture(autouse=True)
 def without_curves(monkeypatch):
     """Curves take most of a report's time, and have their own tests."""
-    monkeypatch.setattr(plots, "convergence_plot", lambda *_: png(Image.new("L", (1, 1))))
+    for module in (plots, exhibits):
+        monkeypatch.setattr(module, "convergence_plot", lambda *_: png(Image.new("L", (1, 1))))
 
 
 @pytest.mark.parametrize("task", RUNS)
@@ -129,5 +132,5 @@ def test_a_batch_shows_its_failures_first(restore, square, read_page):
 
 def test_a_batch_lists_what_it_skipped(tmp_path, read_page):
     skipped = Outcome({"input": "a.png", "output": "b.png", "stop_reason": "skipped"})
-    on_request.for_batch(tmp_path / "b.html", [skipped])
+    (tmp_path / "b.html").write_text(batch_report([skipped]), "utf-8")
     assert "1 skipped" in read_page(tmp_path / "b.html").text

@@ -1,0 +1,66 @@
+"""Refuses, before the solve, a file that must not or cannot be written."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+from restore_cli.errors import OutputError, SettingsError
+from restore_cli.files.images.picture import Picture
+from restore_cli.files.images.whole import check_format
+from restore_cli.files.safe_write import check_destination
+from restore_cli.files.tables.matrix import Table, check_table_format
+from restore_cli.jobs.job import Job
+from restore_cli.jobs.request import STREAM, Options
+from restore_cli.tasks.task import IMAGE, task_of
+
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+def check_job(job: Job, like: Picture | Table) -> None:
+    options = job.options
+    check_named_files(job)
+    if not options.log:
+        check_all([job.log], overwrite=True, protected=job.protected)
+    check_picture_names(options)
+    for path in filter(None, [options.save_psf, options.overlay]):
+        check_format(path, None)
+    if job.output and not job.streams:
+        if isinstance(like, Table):
+            check_table_format(job.output)
+        else:
+            check_format(job.output, like if task_of(job.spec).product is IMAGE else None)
+
+
+def check_named_files(job: Job) -> None:
+    check_all([job.output, *extra_files(job.options)], job.options.may_replace, job.protected)
+
+
+def extra_files(options: Options) -> list[Path | None]:
+    return [
+        options.log,
+        options.save_spec,
+        options.save_psf,
+        options.overlay,
+        options.plot,
+        options.report,
+    ]
+
+
+def check_all(paths: Iterable[Path | None], overwrite: bool, protected: Iterable[Path]) -> None:
+    seen: set[Path] = set()
+    for path in filter(None, paths):
+        if path == Path(STREAM):
+            if sys.stdout.isatty():
+                raise OutputError("an image is not written to a terminal; pipe it, or give -o FILE")
+            continue
+        check_destination(path, overwrite=overwrite, inputs=protected)
+        if path.resolve() in seen:
+            raise OutputError(f"{path} is named for two outputs; give each its own name")
+        seen.add(path.resolve())
+
+
+def check_picture_names(options: Options) -> None:
+    if options.plot and options.plot.suffix.lower() not in PLOT_SUFFIXES:
+        raise SettingsError(f"--plot {options.plot} must end in .png, .svg or .pdf")
+    if options.report and options.report.suffix.lower() not in (".html", ".htm"):
+        raise SettingsError(f"--report {options.report} must end in .html")
