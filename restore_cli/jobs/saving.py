@@ -32,6 +32,7 @@ from restore_cli.jobs.destinations import PLOT_SUFFIXES
 from restore_cli.jobs.job import Job
 from restore_cli.jobs.repeating import repeating_settings
 from restore_cli.jobs.request import STREAM, Options
+from restore_cli.jobs.workers import interrupts
 from restore_cli.notes import note, warn
 from restore_cli.spec.schema import Spec
 from restore_cli.tasks import metrics
@@ -107,20 +108,35 @@ def save_pictures(
     """The plot, report and overlay that were asked for; returns a thumbnail, if one was."""
     options = job.options
     if options.plot:
-        from restore_cli.jobs.pictures.plots import result_plot
+        with dispensable(options.plot):
+            from restore_cli.jobs.pictures.plots import result_plot
 
-        write_bytes(options.plot, result_plot(result, plot_format(options.plot)))
+            write_bytes(options.plot, result_plot(result, plot_format(options.plot)))
     if options.report:
-        from restore_cli.jobs.pictures.run_report import result_report
+        with dispensable(options.report):
+            from restore_cli.jobs.pictures.run_report import result_report
 
-        write_text(options.report, result_report(job, inputs, result, record))
+            write_text(options.report, result_report(job, inputs, result, record))
     if options.overlay:
-        _save_overlay(options.overlay, inputs, result)
+        with dispensable(options.overlay):
+            _save_overlay(options.overlay, inputs, result)
     if job.wants_thumbnail:
-        from restore_cli.jobs.pictures.display import display_for
+        with dispensable("its picture in the report"):
+            from restore_cli.jobs.pictures.display import display_for
 
-        return display_for(inputs, result).thumbnail(result)
+            return display_for(inputs, result).thumbnail(result)
     return None
+
+
+@contextmanager
+def dispensable(picture: Path | str) -> Iterator[None]:
+    """A picture that cannot be drawn or written is a warning, and never costs the result."""
+    try:
+        yield
+    except Exception as error:
+        if interrupts.received():
+            raise
+        warn(f"{picture} was not written: {str(error) or type(error).__name__}")
 
 
 def _save_overlay(path: Path, inputs: Inputs, result: Result) -> None:

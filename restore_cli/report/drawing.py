@@ -2,6 +2,7 @@
 
 import io
 import logging
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +14,9 @@ if TYPE_CHECKING:
 
 # With no writable config folder, matplotlib makes do but complains as it is imported.
 logging.getLogger("matplotlib").addHandler(logging.NullHandler())
+# No figure here has a backend, and matplotlib cannot be imported if this names one that it lacks,
+# as it does in a shell under Jupyter.
+os.environ.pop("MPLBACKEND", None)
 
 _STYLE: dict[str, Any] = {
     "font.size": 9,

@@ -133,6 +133,14 @@ def test_the_batch_script_of_the_docs_runs_and_resumes(photos, tmp_path):
     assert (tmp_path / "clean/summary.csv").read_text().count("skipped") == 2
 
 
+@pytest.mark.parametrize("backend", ["module://matplotlib_inline.backend_inline", "unheard-of"])
+def test_a_report_ignores_the_backend_of_the_shell(start, photos, tmp_path, backend):
+    photos("a.png")
+    process = start("denoise a.png --report a.html", env=os.environ | {"MPLBACKEND": backend})
+    assert b"warning" not in process.communicate()[1]
+    assert (tmp_path / "a.html").exists()
+
+
 @pytest.mark.parametrize(
     ("line", "unwanted"),
     [

@@ -10,6 +10,7 @@ from restore_cli.jobs.batch.sharing import run_many
 from restore_cli.jobs.job import Job, Outcome, Outcomes, Planned, unless_done
 from restore_cli.jobs.records import write_summary
 from restore_cli.jobs.request import Request
+from restore_cli.jobs.saving import dispensable
 from restore_cli.jobs.sources import Source
 
 
@@ -43,7 +44,8 @@ class Batch:
         if report:
             from restore_cli.jobs.batch.overview import batch_report
 
-            write_text(report, batch_report(kept))
+            with dispensable(report):
+                write_text(report, batch_report(kept))
 
 
 def _jobs(entries: list[Planned]) -> list[Job]:

@@ -157,9 +157,11 @@ def _save_exhibits(
     from restore_cli.jobs.compare import exhibits
 
     if plot := options.plot:
-        write_bytes(plot, exhibits.comparison_plot(comparison, saving.plot_format(plot)))
+        with saving.dispensable(plot):
+            write_bytes(plot, exhibits.comparison_plot(comparison, saving.plot_format(plot)))
     if options.report:
-        write_text(options.report, exhibits.comparison_report(comparison, records))
+        with saving.dispensable(options.report):
+            write_text(options.report, exhibits.comparison_report(comparison, records))
     if sheet:
         saving.save_raster(sheet, exhibits.comparison_sheet(comparison))
         note(f"the contact sheet is {sheet}")

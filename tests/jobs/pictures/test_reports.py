@@ -134,3 +134,15 @@ def test_a_batch_lists_what_it_skipped(tmp_path, read_page):
     skipped = Outcome({"input": "a.png", "output": "b.png", "stop_reason": "skipped"})
     (tmp_path / "b.html").write_text(batch_report([skipped]), "utf-8")
     assert "1 skipped" in read_page(tmp_path / "b.html").text
+
+
+def test_a_picture_that_fails_does_not_cost_the_result(restore, square, monkeypatch):
+    for module in (plots, exhibits):
+        monkeypatch.setattr(module, "convergence_plot", lambda *_: 1 / 0)
+    for command in "denoise", "denoise --tile 32", "compare --task denoise --algo auto":
+        ran = restore(
+            f"{command} square.png --plot p.png --report r.html -o out/ --overwrite --json"
+        )
+        assert Path(ran.record["output"]).exists()
+        assert ran.err.count("was not written: division by zero") == 2
+        Path(ran.record["output"]).unlink()
