@@ -14,7 +14,7 @@ from restore_cli.files.images.picture import Header, Picture
 from restore_cli.files.images.whole import check_format, default_suffix, write_picture
 from restore_cli.files.specs.spec_file import sidecar_path, write_spec
 from restore_cli.jobs import memory
-from restore_cli.jobs.batch.planning import check_clashes, for_many
+from restore_cli.jobs.batch.planning import check_clashes, for_many, told_apart
 from restore_cli.jobs.destinations import check_all
 from restore_cli.jobs.job import failure, output_path
 from restore_cli.jobs.loading import files_read, header_of, load, preview
@@ -23,7 +23,7 @@ from restore_cli.jobs.saving import save_picture
 from restore_cli.jobs.sources import expanded
 from restore_cli.kernels.threads import limited_threads
 from restore_cli.spec.schema import FORMAT_VERSION, DegradationSpec, Spec
-from restore_cli.spec.settings import Layer, to_layer
+from restore_cli.spec.settings import Layer, to_layer, updated
 
 
 def degrade_files(request: Request) -> Iterator[dict[str, Any]]:
@@ -41,17 +41,21 @@ def degrade_files(request: Request) -> Iterator[dict[str, Any]]:
     sources = [
         each for each in sources if not (each.found and Path(each.name).resolve() in skipped)
     ]
-    requests = [replace(request, layers=(*request.layers, {"input": (s.name,)})) for s in sources]
-    writes = []
-    for source, own in zip(sources, requests, strict=True):
+    outputs = {}
+    for source in sources:
         with suppress(InputError):  # It fails when its turn comes.
-            writes.append((source.name, _degraded_path(own.spec, source.subfolder)))
+            spec = updated(request.spec, {"input": (source.name,)})
+            outputs[source] = _degraded_path(spec, source.subfolder)
+    renamed = told_apart({source.name: path for source, path in outputs.items()})
+    outputs = {source: renamed.get(source.name, path) for source, path in outputs.items()}
+    writes = [(source.name, outputs[source]) for source in sources if source in outputs]
     check_clashes(writes, [*companions, *(input_path(each.name) for each in sources)])
-    for source, own in zip(sources, requests, strict=True):
+    for source in sources:
         try:
             if source.problem:
                 raise InputError(source.problem)
-            yield degrade_file(own, source.subfolder)
+            own = replace(request, layers=(*request.layers, {"input": (source.name,)}))
+            yield degrade_file(own, outputs.get(source))
         except (InputError, OutputError) as error:
             yield failure(source.name, str(error)).record
 
@@ -64,14 +68,14 @@ def _degraded_path(spec: Spec, subfolder: Path, header: Header | None = None) ->
     return output_path(spec, subfolder, "degraded", suffix)
 
 
-def degrade_file(request: Request, subfolder: Path = Path()) -> dict[str, Any]:
+def degrade_file(request: Request, output: Path | None = None) -> dict[str, Any]:
     spec, damage = request.spec, request.spec.degradation
     header, picture = preview(spec.input[0], request.options)
     memory.require(memory.needed_for_damage(header), request.options)
     loaded = load(spec, request.options, picture)
     like = loaded.like
     assert isinstance(like, Picture)
-    output = _degraded_path(spec, subfolder, like.header)
+    output = output or _degraded_path(spec, Path(), like.header)
     mask_file = None
     if damage.drop or damage.drop_rows or damage.drop_text:
         if output == Path(STREAM):

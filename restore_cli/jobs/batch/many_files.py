@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from restore_cli.files.safe_write import write_text
 from restore_cli.jobs import destinations
-from restore_cli.jobs.batch.planning import plan_all
+from restore_cli.jobs.batch.planning import jobs_in, plan_all
 from restore_cli.jobs.batch.sharing import run_many
 from restore_cli.jobs.job import Job, Outcome, Outcomes, Planned, unless_done
 from restore_cli.jobs.records import write_summary
@@ -20,7 +20,7 @@ class Batch:
     def __init__(self, request: Request, sources: list[Source]) -> None:
         self._options = options = request.options
         self._entries = plan_all(request, sources)
-        protected = [path for job in _jobs(self._entries) for path in job.protected]
+        protected = [path for job in jobs_in(self._entries) for path in job.protected]
         destinations.check_all([options.summary, options.report], options.may_replace, protected)
         if options.report:
             destinations.check_picture_names(options)
@@ -33,7 +33,7 @@ class Batch:
         """In the order of the inputs."""
         summary, report = self._options.summary, self._options.report
         entries, kept = [unless_done(entry) for entry in self._entries], []
-        with closing(run_many(_jobs(entries), _jobs(self._entries))) as running:
+        with closing(run_many(jobs_in(entries), jobs_in(self._entries))) as running:
             for entry in entries:
                 outcome = next(running) if isinstance(entry, Job) else entry
                 if summary or report:
@@ -46,10 +46,6 @@ class Batch:
 
             with dispensable(report):
                 write_text(report, batch_report(kept))
-
-
-def _jobs(entries: list[Planned]) -> list[Job]:
-    return [entry for entry in entries if isinstance(entry, Job)]
 
 
 def _for_contact_sheet(entry: Planned) -> Planned:

@@ -1,7 +1,8 @@
 """Plans every job of a request, and refuses before any work if two of them would clash."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,8 +22,14 @@ def plan_all(request: Request, sources: list[Source]) -> list[Planned]:
     request = for_many(request, sources)
     entries = [plan(request, source, alone=False) for source in sources]
     entries = _without_extras(entries, sources, request.options.skip_existing)
-    jobs = [entry for entry in entries if isinstance(entry, Job)]
-    options = request.options
+    outputs = told_apart({job.source: job.output for job in jobs_in(entries) if job.output})
+    entries = [
+        replace(entry, output=outputs[entry.source])
+        if isinstance(entry, Job) and entry.source in outputs
+        else entry
+        for entry in entries
+    ]
+    jobs, options = jobs_in(entries), request.options
     check_clashes(
         [(job.source, path) for job in jobs for path in (job.output, job.log) if path]
         + [
@@ -61,7 +68,7 @@ def for_many(request: Request, sources: Sequence[Source]) -> Request:
 
 def _without_extras(entries: list[Planned], sources: list[Source], resuming: bool) -> list[Planned]:
     """Leave out repeats, and files that only came along: masks, references, earlier results."""
-    jobs = [entry for entry in entries if isinstance(entry, Job)]
+    jobs = jobs_in(entries)
     companions = {_place(path) for job in jobs for path in job.companions}
     outputs = {_place(job.output) for job in jobs if job.output}
     kept: list[Planned] = []
@@ -86,6 +93,25 @@ def _without_extras(entries: list[Planned], sources: list[Source], resuming: boo
             "name a file to restore it too"
         )
     return kept or [failure(sources[0].name, "it is the mask, PSF or reference; name an input")]
+
+
+def jobs_in(entries: Iterable[Planned]) -> list[Job]:
+    return [entry for entry in entries if isinstance(entry, Job)]
+
+
+def told_apart(outputs: Mapping[str, Path]) -> dict[str, Path]:
+    """New outputs for inputs such as a.jpg and a.png, which would share one: each keeps its suffix.
+
+    Both are renamed, so that resuming never takes the result of one for that of the other.
+    """
+    suffixes: defaultdict[Path, set[str]] = defaultdict(set)
+    for source, output in outputs.items():
+        suffixes[output].add(input_path(source).suffix)
+    return {
+        source: output.with_name(output.name.replace(path.stem, path.name, 1))
+        for source, output in outputs.items()
+        if len(suffixes[output]) > 1 and (path := input_path(source)).suffix
+    }
 
 
 def check_clashes(writes: Iterable[tuple[str, Path]], reads: Iterable[Path]) -> None:

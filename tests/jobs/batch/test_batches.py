@@ -52,7 +52,6 @@ def test_a_reference_in_the_folder_is_not_an_input(restore, photos):
 @pytest.mark.parametrize(
     ("names", "flags", "message"),
     [
-        (("a.jpg", "a.png"), "", "both be written"),
         (("x/a.png", "y/a.png"), "-o out/", "both be written"),
         (("a.png", "a.restored.png"), "--overwrite", "is an input"),
         (("a.png", "b.png"), "-o one.png", "name a folder"),
@@ -67,6 +66,16 @@ def test_clashes_are_refused_before_any_work(restore, photos, tmp_path, names, f
     before = set(tmp_path.rglob("*"))
     assert message in restore(f"denoise first.png {' '.join(names)} {flags}", status=2).err
     assert set(tmp_path.rglob("*")) == before
+
+
+@pytest.mark.parametrize(("line", "tag"), [("denoise", "restored"), ("degrade", "degraded")])
+def test_names_that_differ_only_in_their_suffix_give_two_results(restore, photos, line, tag):
+    photos("in/a.jpg", "in/a.png", "in/b.jpg")
+    expected = [f"in/{name}.{tag}.png" for name in ("a.jpg", "a.png", "b")]
+    for again in "", "--overwrite":
+        ran = restore(f"{line} in --noise 0.05 --json {again}")
+        assert [record["output"] for record in ran.records] == expected
+    assert all(Path(name).exists() for name in expected)
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
