@@ -1,6 +1,7 @@
 """A result as the plain values of a `--json` line, or of a row of `--summary`."""
 
 import json
+import re
 from collections.abc import Sequence
 from math import isfinite
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 import msgspec
 
 from restore_cli.files.tables.log import write_csv
+from restore_cli.files.text import printable
 from restore_cli.solvers.history import Record
 from restore_cli.spec.schema import Spec
 from restore_cli.tasks.result import Result
@@ -17,6 +19,7 @@ from restore_cli.tasks.task import task_of
 _FIGURES = ("iterations", "seconds", "converged", "stop_reason", "objective", "gap")
 _SCORES = ("re", "snr", "psnr", "ssim")
 KEYS = ("input", "output", "task", "model", "algo", "lambda", "blur", "noise", *_FIGURES, *_SCORES)
+_BEFORE_FORMULA = re.compile(r';(?=[\s"]*[=+\-@＝＋－＠])')
 
 
 def blank_record(source: str, output: object, spec: Spec) -> dict[str, Any]:
@@ -59,8 +62,13 @@ def finite(record: dict[str, Any]) -> dict[str, Any]:
 
 def write_summary(path: Path, records: Sequence[dict[str, Any]]) -> None:
     columns = dict.fromkeys([*KEYS, "error", *(key for record in records for key in record)])
-    rows = (
-        record | {"blur": json.dumps(record["blur"]) if record.get("blur") else None}
-        for record in records
-    )
+    rows = ({key: _cell(value) for key, value in record.items()} for record in records)
     write_csv(path, list(columns), rows)
+
+
+def _cell(value: Any) -> Any:
+    """A file's name stays text, even where a spreadsheet splits at semicolons or tabs."""
+    text = json.dumps(value) if isinstance(value, dict) else value
+    if not isinstance(text, str):
+        return text
+    return _BEFORE_FORMULA.sub(";'", printable(text))

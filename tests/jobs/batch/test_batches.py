@@ -95,6 +95,15 @@ def test_bad_files_do_not_stop_the_rest(restore, photos, jobs):
     assert not rows[-1]["input"].startswith("=")
 
 
+@pytest.mark.parametrize("name", ["a;=1+1;.png", 'a;"=1+1";.png', "a\r=1+1.png", "a\t@x.png"])
+def test_no_name_becomes_a_formula_in_the_summary(restore, name):
+    restore("denoise --summary s.csv", name, status=1)
+    for delimiter in ",;\t":
+        with Path("s.csv").open(newline="", encoding="utf-8") as stream:
+            _, row = csv.reader(stream, delimiter=delimiter)
+        assert not [cell for cell in row if cell.lstrip('" ').startswith(("=", "@"))]
+
+
 @pytest.mark.skipif(not processes.FORKS, reason="the fault reaches the workers by forking")
 def test_a_crash_or_a_dead_worker_fails_one_file(restore, photos, monkeypatch):
     photos(*(f"{name}.png" for name in "abcde"))
