@@ -8,6 +8,7 @@ from typing import Any
 
 from restore_cli import notes
 from restore_cli.files.text import printable
+from restore_cli.jobs.request import mentions
 
 DONE, FAILED, USAGE, NOT_CONVERGED = 0, 1, 2, 3
 # As a shell reports an end by a signal: 128 plus its number.
@@ -16,6 +17,10 @@ SIGNALLED, INTERRUPTED, PIPE_CLOSED = 128, 130, 141
 
 def complain(message: str) -> None:
     print(f"error: {printable(message)}", file=sys.stderr)
+
+
+def _headed(message: str, source: str) -> str:
+    return message if mentions(message, source) else f"{source}: {message}"
 
 
 class Screen:
@@ -37,7 +42,7 @@ class Screen:
     def tell(self, note: notes.Note, about: str | None = None) -> None:
         if note.level == "warning" or not self.quiet:
             label = "warning" if note.level == "warning" else "note"
-            self._aside(f"{label}: {f'{about}: ' if about else ''}{note.text}")
+            self._aside(f"{label}: {_headed(note.text, about) if about else note.text}")
 
     def _aside(self, line: str) -> None:
         if self._bar is not None:
@@ -70,8 +75,7 @@ class Screen:
         """Print a result, and let it count toward the exit status."""
         self.count(record)
         if "error" in record:
-            named = record["input"] in record["error"]
-            self._aside(f"error: {'' if named else record['input'] + ': '}{record['error']}")
+            self._aside(f"error: {_headed(record['error'], record['input'])}")
         if self.as_json:
             text = json.dumps(record)
         elif "error" in record or (self.quiet and not essential):

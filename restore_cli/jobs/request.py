@@ -1,5 +1,6 @@
 """What a command asks for: layers of settings, and which files to write."""
 
+import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -97,3 +98,9 @@ class Request:
         if not self.spec.input:
             raise SettingsError("no input was named; give a file, or try sample:camera-blurred")
         return self.spec.input
+
+
+def mentions(message: str, source: str) -> bool:
+    """Whether a message names this input, rather than a longer name such as its sidecar's."""
+    names = "|".join(map(re.escape, {source, str(Path(source))}))
+    return bool(re.search(rf"(?<![\w./-])({names})(?![\w/-]|\.\w)", message))

@@ -4,6 +4,7 @@ import signal
 from pathlib import Path
 
 import pytest
+from PIL import Image
 
 from restore_cli.jobs import journey
 from restore_cli.jobs.workers import processes
@@ -146,6 +147,15 @@ def test_a_long_batch_prints_a_line_a_file_and_its_warnings(restore, photos):
     ran = restore("denoise . --lambda 5 --max-iter 2 --strict --jobs 1", status=3)
     assert len(ran.out.splitlines()) == ran.err.count("warning: ") == 9
     assert ran.err.count("note: ") == 1
+
+
+def test_a_warning_names_its_file_once(restore, photos):
+    photos("a.png", "b.png")
+    frames = [Image.open(name) for name in ("a.png", "b.png")]
+    frames[0].save("film.gif", save_all=True, append_images=frames[1:])
+    lines = restore("denoise ./film.gif b.png --jobs 1 --max-iter 2").err.splitlines()
+    assert any("frame" in line for line in lines)
+    assert all(line.count("film.gif") + line.count("b.png") == 1 for line in lines)
 
 
 def test_a_batch_has_one_report(restore, photos):
