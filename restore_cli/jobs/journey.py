@@ -8,6 +8,7 @@ from restore_cli.jobs import destinations, memory, saving
 from restore_cli.jobs.job import Job, Outcome, Progress, Step, failure
 from restore_cli.jobs.loading import holds_table, load, preview
 from restore_cli.jobs.records import result_record
+from restore_cli.jobs.request import mentions
 from restore_cli.jobs.workers import interrupts
 from restore_cli.solvers.history import Monitor, Record
 from restore_cli.tasks.choices import Choices
@@ -67,7 +68,9 @@ def attempt(job: Job, progress: Progress | None = None) -> Outcome:
         try:
             outcome = restore_file(job, progress)
         except (InputError, OutputError, DivergedError) as error:
-            outcome = failure(job.source, str(error))
+            # Of two inputs, the one at fault heads the error.
+            named = (name for name in job.spec.input if mentions(str(error), name))
+            outcome = failure(next(named, job.source), str(error))
         except MemoryError:
             outcome = failure(job.source, "out of memory; lower --max-memory, or crop the input")
     return replace(outcome, notes=heard)

@@ -23,7 +23,8 @@ def earth_movers_distance(inputs: Inputs, spec: Spec, monitor: Monitor) -> Resul
     began = clock()
     if inputs.other is None:
         raise SettingsError("the earth mover's distance needs two images")
-    first, second = _density(inputs.data, "first"), _density(inputs.other, "second")
+    names = spec.input or ("the first image", "the second image")
+    first, second = _density(inputs.data, names[0]), _density(inputs.other, names[-1])
     if first.shape != second.shape:
         raise InputError(f"the images have shapes {first.shape} and {second.shape}; give one size")
     masses = first.sum(), second.sum()
@@ -54,14 +55,14 @@ def earth_movers_distance(inputs: Inputs, spec: Spec, monitor: Monitor) -> Resul
     )
 
 
-def _density(image: Array, which: str) -> Array:
+def _density(image: Array, name: str) -> Array:
     density = image.astype(np.float64)
     if density.ndim == 3 and density.shape[-1] in (1, 3):
         density = density.mean(axis=-1)
     if density.ndim != 2:
-        raise InputError(f"the {which} image has shape {image.shape}; give a 2-D image")
+        raise InputError(f"{name} has shape {image.shape}; give a 2-D image")
     if not (np.isfinite(density).all() and density.min() >= 0):
-        raise InputError(f"the {which} image has negative or NaN values; mass must be 0 or more")
+        raise InputError(f"{name} has negative or NaN values; mass must be 0 or more")
     if not density.any():
-        raise InputError(f"the {which} image has zero mass, so there is nothing to move")
+        raise InputError(f"{name} has zero mass, so there is nothing to move")
     return density

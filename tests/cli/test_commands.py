@@ -282,3 +282,13 @@ def test_help_and_errors_do_not_load_the_numerics(arguments, unwanted, tmp_path)
     imports = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path).stderr
     assert "click" in imports
     assert f" {unwanted}\n" not in imports
+
+
+@pytest.mark.parametrize("bad", ["empty.npy", "gone.npy"])
+@pytest.mark.parametrize("order", [1, -1])
+def test_emd_blames_the_file_at_fault(restore, bad, order):
+    np.save("good.npy", np.eye(20))
+    np.save("empty.npy", np.zeros((20, 20)))
+    ran = restore("emd --json", *["good.npy", bad][::order], status=1)
+    assert ran.record["input"] == bad
+    assert ran.err.count(bad) == 1 and "good.npy" not in ran.err
