@@ -12,6 +12,7 @@ from restore_cli.arrays import Array
 from restore_cli.errors import InputError, SettingsError
 from restore_cli.files.bundled import input_path
 from restore_cli.files.images.picture import Header, Picture
+from restore_cli.files.images.raw_array import blocks
 from restore_cli.files.images.whole import IMAGE_SUFFIXES, read_header, read_picture
 from restore_cli.files.limits import check_count
 from restore_cli.files.masks_and_psfs import read_mask, read_psf
@@ -94,6 +95,14 @@ def open_input(source: str, options: Options) -> Picture:
     return read_picture(
         sys.stdin.buffer.read(), max_pixels=options.max_pixels, name="standard input"
     )
+
+
+def uses_alpha(picture: Picture) -> bool:
+    """An alpha that is zero throughout hides nothing: it is only an unused channel."""
+    alpha = picture.alpha
+    if alpha is None:
+        return False
+    return any(alpha[part].any() for part in blocks(alpha.shape, alpha.shape, alpha.dtype.itemsize))
 
 
 def _table(source: str, spec: Spec, options: Options) -> Table:

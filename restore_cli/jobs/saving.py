@@ -30,6 +30,7 @@ from restore_cli.files.tables.log import LOG_COLUMNS, write_csv
 from restore_cli.files.tables.matrix import Table, write_table
 from restore_cli.jobs.destinations import PLOT_SUFFIXES
 from restore_cli.jobs.job import Job
+from restore_cli.jobs.loading import uses_alpha
 from restore_cli.jobs.repeating import repeating_settings
 from restore_cli.jobs.request import STREAM, Options
 from restore_cli.jobs.workers import interrupts
@@ -50,7 +51,8 @@ def save_result(path: Path, result: Result, like: Picture | Table, inputs: Input
     if isinstance(like, Table):
         write_table(Path("/dev/stdout") if path == Path(STREAM) else path, image, like)
     elif product.axes is None:
-        save_picture(path, with_hidden_kept(image, like, ..., result.spec), like)
+        image = with_hidden_kept(image, like, ..., result.spec) if uses_alpha(like) else image
+        save_picture(path, image, like)
     elif product is FLUX and path.suffix.lower() not in (".npy", ".tif", ".tiff"):
         _save_arrows(path, inputs, result)
     else:

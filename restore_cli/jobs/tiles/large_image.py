@@ -13,9 +13,9 @@ from restore_cli.files.bundled import input_path
 from restore_cli.files.images.lazy import Pixels, Region, extent, rearranged
 from restore_cli.files.images.picture import Picture
 from restore_cli.files.images.pieces import open_picture
-from restore_cli.files.images.raw_array import blocks
 from restore_cli.files.masks_and_psfs import open_mask, read_psf
 from restore_cli.jobs.job import Job
+from restore_cli.jobs.loading import uses_alpha
 from restore_cli.spec.schema import Spec
 from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.layout import Layout
@@ -29,7 +29,6 @@ class LargeImage:
     inverted: bool
     reference: Picture | None
     psf: Array | None
-    #: Whether alpha hides pixels. An alpha that is zero throughout is only an unused channel.
     uses_alpha: bool
 
     @property
@@ -114,11 +113,4 @@ def open_large(job: Job, picture: Picture | None) -> Iterator[LargeImage]:
                 )
         if damage.blur.file:
             psf = read_psf(input_path(damage.blur.file), max_pixels=limit)
-        yield LargeImage(picture, mask, damage.invert_mask, reference, psf, _uses_alpha(picture))
-
-
-def _uses_alpha(picture: Picture) -> bool:
-    alpha = picture.alpha
-    if alpha is None:
-        return False
-    return any(alpha[part].any() for part in blocks(alpha.shape, alpha.shape, alpha.dtype.itemsize))
+        yield LargeImage(picture, mask, damage.invert_mask, reference, psf, uses_alpha(picture))

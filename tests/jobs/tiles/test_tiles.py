@@ -204,3 +204,12 @@ def test_other_jobs_that_cannot_fit_are_refused(restore, monkeypatch, line):
         header = {"descr": "|u1", "fortran_order": False, "shape": (40_000, 40_000)}
         np.lib.format.write_array_header_1_0(file, header)
     assert "raise --max-memory" in restore(line, status=1).err
+
+
+@pytest.mark.parametrize("flags", ["", "--tile 32"])
+def test_an_alpha_of_zero_throughout_hides_nothing(restore, rng, flags):
+    pixels = np.uint8(rng.normal(128, 12, (40, 40, 4)))
+    pixels[..., 3] = 0
+    Image.fromarray(pixels).save("a.png")
+    restore(f"denoise a.png {flags}")
+    assert np.asarray(Image.open("a.restored.png"))[..., :3].std() < 4
