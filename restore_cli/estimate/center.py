@@ -15,6 +15,7 @@ import numpy as np
 from restore_cli.arrays import Array
 from restore_cli.operators.geometry import Geometry
 
+# The thresholds are empirical; the scans of tests/estimate/test_center.py are what checks them.
 # In degrees. Across a wider gap between views, a wrong axis fits about as well as the right one.
 _WIDEST_PARALLEL_GAP = 16
 _WIDEST_FAN_GAP = 21
@@ -23,6 +24,10 @@ _MAX_HARMONIC = 200
 _MAX_PASSES = 10
 _SETTLED_PIXELS = 0.01
 _OVERSAMPLING = 32
+# A correlation of this many standard errors is an object's.
+_SIGNIFICANT = 6
+# An end of the detector that varies by this share of the sinogram's range sees more than air.
+_MORE_THAN_AIR = 0.02
 
 
 class _Extent(NamedTuple):
@@ -63,7 +68,7 @@ def _shows_an_object(views: Array) -> bool:
         return False
     variation = views - views.mean(axis=1, keepdims=True)
     correlation = (variation[:, 1:] * variation[:, :-1]).sum() / (variation**2).sum()
-    return bool(correlation > 6 / np.sqrt(views.size))
+    return bool(correlation > _SIGNIFICANT / np.sqrt(views.size))
 
 
 def _widest_gap(angles: Array, period: float) -> float:
@@ -109,7 +114,7 @@ def _overhangs(views: Array) -> bool:
     """Whether an end of the detector sees more than air, which looks the same from every angle."""
     width = max(views.shape[1] // 50, 1)
     ends = views[:, :width].mean(axis=1), views[:, -width:].mean(axis=1)
-    return bool(np.std(ends, axis=1).max() > 0.02 * np.ptp(views))
+    return bool(np.std(ends, axis=1).max() > _MORE_THAN_AIR * np.ptp(views))
 
 
 class _Basis(NamedTuple):

@@ -9,6 +9,8 @@ from restore_cli.spec.schema import Fit
 
 # Even a noise-free scan differs from its pixel model by about this share of its largest value.
 _LEAST_NOISE = 1e-3
+# Empirical, and the scans that it was chosen on are not recorded; the CT tests hold its result.
+_WEIGHT = 0.2
 
 
 def sinogram_noise(sinogram: Array) -> float:
@@ -23,6 +25,6 @@ def sinogram_weight(sinogram: Array, noise: float, fit: Fit) -> float:
     """λ ∝ noise^−1.5/√views: the law of deblurring, for an operator whose gain is √views."""
     peak = float(np.abs(sinogram).max()) or 1.0
     noise = max(noise, _LEAST_NOISE * peak)
-    lam = 0.2 * sqrt(peak / sinogram.shape[-2]) * noise**-1.5
+    lam = _WEIGHT * sqrt(peak / sinogram.shape[-2]) * noise**-1.5
     # Each fit is matched to the squared error's slope at a typical residual.
     return lam * {"l2": 1.0, "l1": noise, "kl": float(np.abs(sinogram).mean()) or 1.0}[fit]

@@ -1,1 +1,1 @@
-"""An algorithm iterates on a problem, and knows no image."""
+"""An algorithm iterates on any problem; a fast path serves one structure that it recognises."""

@@ -16,6 +16,24 @@ from restore_cli.solvers.iterate import Iterate
 _STANDSTILL = 10
 # A check costs several iterations, and only a maximum flow is done in fewer than these.
 _FIRST_CHECK = 6
+# Checks lie at least this many iterations apart, and grow by a factor within these limits. No error
+# here falls much faster than k⁻³, so growing by that power of the excess error misses little.
+_LEAST_INTERVAL, _GROWTH_POWER = 3, 0.3
+_LEAST_GROWTH, _MOST_GROWTH, _MOST_CERTIFIED_GROWTH = 1.06, 1.35, 3
+# The rounding of a sum in double precision, for a problem that does not state its own.
+_RESOLUTION = 1e-13
+
+# The rest were calibrated against long runs by benchmarks/stopping.py: `auto` and `rpdha2` to 1e-3
+# and 1e-4, on a grey and a colour photograph, deblurred, denoised and inpainted.
+# The descent is measured over the last two spans of k, each starting at this share of its end.
+_WINDOW, _LATE_WINDOW = 0.67, 0.82
+# The least ratio of those two descents that is believed. Growing steps give a fast descent, which
+# ends when they stop growing.
+_LEAST_RATIO_GEOMETRIC, _LEAST_RATIO, _LEAST_RATIO_GROWING = 0.3, 0.42, 0.51
+_MOST_RATIO = 0.95
+# The slower the descent, the less its rate can be trusted: safety factors at these two ratios.
+_RATIOS, _DESCENT_SAFETY = (0.42, 0.52), (1.3, 1.8)
+_LAG_SAFETY, _LATE_SAFETY = 1.2, 2
 
 
 def relative_gap(measured: Measurement) -> float | None:
@@ -32,14 +50,12 @@ class Accuracy:
 
     A certified problem stops on its duality gap. For the others the error is estimated as the
     larger of the Fenchel-Young gap (objective − Lagrangian), which shows a dual variable that lags,
-    and the descent still to come, which shows a primal one that does. The safety factors are
-    calibrated against long runs by benchmarks/stopping.py.
+    and the descent still to come, which shows a primal one that does.
     """
 
     def __init__(self, problem: Problem, tolerance: float, steps_vary: bool) -> None:
         self.problem, self.tolerance = problem, tolerance
-        # Growing steps give a fast descent that ends when they stop growing.
-        self._least_ratio = 0.51 if steps_vary else 0.42
+        self._least_ratio = _LEAST_RATIO_GROWING if steps_vary else _LEAST_RATIO
         #: The next iteration to be judged.
         self.due = 1 if isinstance(problem, CutProblem) else _FIRST_CHECK
         self._iterations: list[int] = []
@@ -54,11 +70,12 @@ class Accuracy:
             gap = relative_gap(measured)
             error = veto = inf if gap is None else gap
         else:
-            error, veto = self._estimates(measured, 0.3 if geometric else self._least_ratio)
+            least_ratio = _LEAST_RATIO_GEOMETRIC if geometric else self._least_ratio
+            error, veto = self._estimates(measured, least_ratio)
         error = max(error, measured.violation)
-        # No error here falls much faster than k⁻³, so little is missed until then.
-        growth = (error / self.tolerance) ** 0.3 if self.tolerance else inf
-        self.due = max(k + 3, int(k * np.clip(growth, 1.06, 3 if self.problem.certified else 1.35)))
+        growth = (error / self.tolerance) ** _GROWTH_POWER if self.tolerance else inf
+        most = _MOST_CERTIFIED_GROWTH if self.problem.certified else _MOST_GROWTH
+        self.due = max(k + _LEAST_INTERVAL, int(k * np.clip(growth, _LEAST_GROWTH, most)))
         if max(error, veto) > self.tolerance:
             return None
         return "certified" if self.problem.certified else "estimated"
@@ -78,7 +95,7 @@ class Accuracy:
 
     def _resolution(self) -> float:
         known = self.problem.resolution
-        return 1e-13 * abs(self._objectives[0]) if known is None else known
+        return _RESOLUTION * abs(self._objectives[0]) if known is None else known
 
     def _estimates(self, measured: Measurement, least_ratio: float) -> tuple[float, float]:
         """The relative error, and a second opinion that shows whether progress has lately slowed.
@@ -88,11 +105,11 @@ class Accuracy:
         size = abs(measured.objective)
         if len(self._iterations) < 3 or size == 0:
             return inf, inf
-        tail, ratio = self._tail(window=0.67, least_ratio=least_ratio)
-        # The slower the descent, the less its rate can be trusted to hold.
-        descent = float(np.interp(ratio, (0.42, 0.52), (1.3, 1.8))) * tail
-        lag = 1.2 * abs(measured.objective - measured.lagrangian)
-        return max(lag, descent) / size, 2 * self._tail(window=0.82, least_ratio=0)[0] / size
+        tail, ratio = self._tail(_WINDOW, least_ratio)
+        descent = float(np.interp(ratio, _RATIOS, _DESCENT_SAFETY)) * tail
+        lag = _LAG_SAFETY * abs(measured.objective - measured.lagrangian)
+        late = _LATE_SAFETY * self._tail(_LATE_WINDOW, least_ratio=0)[0]
+        return max(lag, descent) / size, late / size
 
     def _tail(self, window: float, least_ratio: float) -> tuple[float, float]:
         """The sum of all later changes, and the ratio of the last two that predicts it.
@@ -101,7 +118,7 @@ class Accuracy:
         """
         k = self._iterations[-1]
         earlier, recent = self._swing(window**2 * k, window * k), self._swing(window * k, k)
-        ratio = min(max(recent / earlier if earlier else 1, least_ratio), 0.95)
+        ratio = min(max(recent / earlier if earlier else 1, least_ratio), _MOST_RATIO)
         return recent * ratio / (1 - ratio), ratio
 
     def _swing(self, first: float, last: float) -> float:

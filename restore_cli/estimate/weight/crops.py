@@ -8,7 +8,12 @@ from restore_cli.arrays import Array
 from restore_cli.models.image import Observation
 from restore_cli.operators.convolution import Convolution
 
-_SIDE, _DEPTH = 224, 16
+# None of these is fitted: they bound the cost of a trial.
+_SIDE, _DEPTH, _LEAST_KERNEL_WIDTHS = 224, 16, 3
+# An axis is not cut to save less than this factor.
+_WORTH_CUTTING = 1.3
+# The share of the windows, the flattest, that is passed over.
+_FLAT = 0.3
 _MOST_CROPS, _CANDIDATES_PER_AXIS = 4, 6
 # The crops hold at most this share of an image, unless one crop is already more.
 _SHARE = 0.15
@@ -19,9 +24,9 @@ def representative_crops(seen: Observation) -> list[Observation]:
     shape = seen.data.shape[1:]
     psf = seen.forward.psf if isinstance(seen.forward, Convolution) else np.ones((1, 1, 1))
     side = _SIDE if shape[0] == 1 else _SIDE // 2
-    wanted = np.maximum((_DEPTH, side, side), 3 * np.array(psf.shape))
+    wanted = np.maximum((_DEPTH, side, side), _LEAST_KERNEL_WIDTHS * np.array(psf.shape))
     size = [
-        whole if whole < 1.3 * part else int(part)
+        whole if whole < _WORTH_CUTTING * part else int(part)
         for whole, part in zip(shape, wanted, strict=True)
     ]
     if tuple(size) == shape:
@@ -41,7 +46,7 @@ def representative_crops(seen: Observation) -> list[Observation]:
     ]
     windows.sort(key=lambda window: _activity(seen.data[window]))
     count = int(np.clip(_SHARE * np.prod(shape) / np.prod(size), 1, _MOST_CROPS))
-    ranks = 0.3 + 0.7 * (np.arange(count) + 0.5) / count
+    ranks = _FLAT + (1 - _FLAT) * (np.arange(count) + 0.5) / count
     return [_crop(seen, windows[int(rank * len(windows))]) for rank in ranks]
 
 

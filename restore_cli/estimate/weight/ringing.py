@@ -9,9 +9,11 @@ import numpy as np
 from restore_cli.arrays import Array, Shape
 
 # A frequency is a zero below the first share of the mean gain around it, and passes above the next.
+# They define the measure whose thresholds are in `fitted`, so change them together.
 _ZERO, _PASSING = 0.1, 0.3
 # Where even the mean gain is less, no data are fitted and so no ghost arises.
 _LEAST_GAIN = 1e-5
+# The share of each side that is faded out, so that the crop's border adds no energy.
 _TAPER = 0.15
 
 

@@ -11,11 +11,13 @@ Every rule starts from a formula in the noise and the contrast, so λ follows th
 from collections.abc import Callable
 from dataclasses import replace
 from math import log, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from restore_cli.arrays import Array, pixel_sample
 from restore_cli.estimate.noise.level import NoiseEstimate
+from restore_cli.estimate.weight import fitted
 from restore_cli.estimate.weight.crops import representative_crops
 from restore_cli.estimate.weight.ringing import can_show, ringing
 from restore_cli.models.image import ImageModel, ImageProblem, Observation
@@ -27,12 +29,23 @@ _TRIAL = SolverSpec(tol=2e-3, max_iter=150)
 # Noise below this share of the contrast is taken to be this share, which keeps λ finite.
 _LEAST_NOISE = 5e-4
 _HELD_OUT_SHARE = 0.1
-# A residual this many times the noise is model error, which no λ will whiten.
-_HOPELESS_MISFIT = 6
-# A regular texture can measure up to the second without any ghost.
-_SOME_RINGING, _SURE_RINGING = 0.93, 1.5
+# SURE's probe, as a share of the noise.
+_NUDGE = 0.2
+# A Poisson residual is divided by the root of a level no lower than this share of the mean.
+_DARKEST = 0.05
 
 Score = Callable[[float], float]
+
+
+class _Walk(NamedTuple):
+    """Steps in λ: the ratio of each, and how many at most. They trade time against resolution."""
+
+    ratio: float
+    reach: int
+
+
+_BY_RISK, _BY_WHITENESS = _Walk(1.5, 4), _Walk(2.2, 5)
+_BY_PREDICTION, _BY_RINGING = _Walk(2.5, 4), _Walk(3.5, 3)
 
 
 def choose_weight(
@@ -41,37 +54,55 @@ def choose_weight(
     sample = pixel_sample(seen.data)
     contrast = float(sample.std(axis=1).mean() or np.abs(sample).max() or 1)
     channel_factor = _channel_factor(seen, model)
-    if model.fit == "l1" and seen.forward is None:
-        # Isolated pixels go below λ = 2 + √2; the denser the impulses, the larger their clusters.
-        return channel_factor * max(1.9 - 1.8 * noise.impulse_share, 0.8)
-    crops = representative_crops(seen)
     if model.fit == "l1":
-        return _descend(_prediction_error(crops, model), 8 * channel_factor, 2.5, 4)[0]
+        return _for_impulses(seen, model, noise, channel_factor)
     # Near a level m, the Poisson fit is a squared error divided by m.
     unit = channel_factor * (float(np.abs(sample).mean() or 1) if model.fit == "kl" else 1)
     if seen.forward is None:
         std = max(noise.std, _LEAST_NOISE * contrast)
-        guess = unit * 1.4 / std
-        if noise.correlated:
-            # SURE needs white noise. The less that the plateau stands above the white floor, the
-            # likelier it is the picture's own grain, and the more of it is kept.
-            return 1.22 * (1 + noise.fine_std / std) * guess
-        if std > noise.std:
-            return guess
-        return _descend(_risk(crops, model, noise), guess, 1.5, 4)[0]
+        return _for_denoising(seen, model, noise, std, unit * fitted.DENOISING_GUESS / std)
     std = max(noise.fine_std, _LEAST_NOISE * contrast)
-    guess = unit * 2.2 * sqrt(contrast) * std**-1.5
+    guess = unit * fitted.DEBLURRING_GUESS * sqrt(contrast) * std**fitted.NOISE_POWER
+    return _for_deblurring(seen, model, std, guess, noise_is_given)
+
+
+def _for_impulses(seen: Observation, model: ImageModel, noise: NoiseEstimate, unit: float) -> float:
+    if seen.forward is None:
+        # Isolated pixels go below λ = 2 + √2; the denser the impulses, the larger their clusters.
+        return unit * max(fitted.L1_SPARSE - fitted.L1_SLOPE * noise.impulse_share, fitted.L1_DENSE)
+    error = _prediction_error(representative_crops(seen), model)
+    return _descend(error, fitted.L1_DEBLURRING_GUESS * unit, _BY_PREDICTION)[0]
+
+
+def _for_denoising(
+    seen: Observation, model: ImageModel, noise: NoiseEstimate, std: float, guess: float
+) -> float:
+    if noise.correlated:
+        # SURE needs white noise. The less that the plateau stands above the white floor, the
+        # likelier it is the picture's own grain, and the more of it is kept.
+        return fitted.CORRELATED_GAIN * (1 + noise.fine_std / std) * guess
+    if std > noise.std:
+        return guess
+    return _descend(_risk(representative_crops(seen), model, noise), guess, _BY_RISK)[0]
+
+
+def _for_deblurring(
+    seen: Observation, model: ImageModel, std: float, guess: float, noise_is_given: bool
+) -> float:
+    crops, start = representative_crops(seen), guess / fitted.START_BELOW_GUESS
     trials = [_Trials(crop, model) for crop in crops]
-    misfit = sqrt(np.mean([trial.squared_misfit(guess / 3) for trial in trials]))
-    if misfit > _HOPELESS_MISFIT * std:
-        return 4 * guess * std / misfit
-    whitest, colouredness = _descend(_colouredness(trials), guess / 3, 2.2, 5)
+    misfit = sqrt(np.mean([trial.squared_misfit(start) for trial in trials]))
+    if misfit > fitted.HOPELESS_MISFIT * std:
+        return fitted.HOPELESS_GAIN * guess * std / misfit
+    whitest, colouredness = _descend(_colouredness(trials), start, _BY_WHITENESS)
     # A residual can be white only if the model is right, and then a closer fit pays.
-    chosen = whitest * max(2.2 * max(colouredness, 1) ** -1.6, 0.8)
+    gain = fitted.WHITE_GAIN * max(colouredness, 1) ** fitted.COLOUR_POWER
+    chosen = whitest * max(gain, fitted.COLOURED_GAIN)
     # On fine textures whiteness overshoots, and too close a fit costs more than too loose a one.
-    chosen *= min(0.8 * guess / whitest, 1) ** 0.5
-    chosen = np.clip(chosen, guess / 10, 4 * guess) if noise_is_given else min(chosen, 10 * guess)
-    return _without_ghosts(crops, model, float(chosen))
+    chosen *= min(fitted.TRUSTED_SHARE * guess / whitest, 1) ** 0.5
+    if noise_is_given:
+        chosen = np.clip(chosen, guess / fitted.FARTHEST, fitted.HIGHEST_IF_GIVEN * guess)
+    return _without_ghosts(crops, model, float(min(chosen, fitted.FARTHEST * guess)))
 
 
 def _channel_factor(seen: Observation, model: ImageModel) -> float:
@@ -82,8 +113,9 @@ def _channel_factor(seen: Observation, model: ImageModel) -> float:
     return (1 + gradient.luminance) / 2 / sqrt(len(seen.data))
 
 
-def _descend(score: Score, guess: float, ratio: float, reach: int) -> tuple[float, float]:
+def _descend(score: Score, guess: float, walk: _Walk) -> tuple[float, float]:
     """Walk downhill on the grid guess·ratioⁿ, then refine by a parabola: λ and its score."""
+    ratio, reach = walk
     scores = {0: score(guess), 1: score(guess * ratio)}
     direction = 1 if scores[1] < scores[0] else -1
     best = max(direction, 0)
@@ -129,14 +161,14 @@ def _known(seen: Observation, values: Array) -> Array:
 
 def _risk(crops: list[Observation], model: ImageModel, noise: NoiseEstimate) -> Score:
     """‖x − b‖² + 2 Σ varianceᵢ·∂xᵢ/∂bᵢ, with the derivatives from one random probe."""
-    rng, nudge = np.random.default_rng(0), 0.2
+    rng = np.random.default_rng(0)
     cases = []
     for crop in crops:
         data, spread = crop.data, np.asarray(noise.std)
         if noise.gain:
             spread = np.sqrt(noise.gain * np.maximum(data - noise.offset, 0))
         probe = _known(crop, spread * rng.choice([-1, 1], data.shape)).astype(data.dtype)
-        nudged = data + nudge * probe
+        nudged = data + _NUDGE * probe
         nudged = np.maximum(nudged, 0) if model.fit == "kl" else nudged
         cases.append((_Trials(crop, model), _Trials(replace(crop, data=nudged), model), probe))
 
@@ -144,7 +176,7 @@ def _risk(crops: list[Observation], model: ImageModel, noise: NoiseEstimate) -> 
         total = 0.0
         for plain, nudged, probe in cases:
             image = plain.prediction(lam)
-            response = (nudged.prediction(lam) - image) / nudge
+            response = (nudged.prediction(lam) - image) / _NUDGE
             errors = _known(plain.seen, image - plain.seen.data) ** 2 + 2 * probe * response
             total += errors.sum(dtype=np.float64)
         return total
@@ -161,7 +193,7 @@ def _colouredness(trials: list[_Trials]) -> Score:
             predicted, data = trial.prediction(lam), trial.seen.data
             residual = (predicted - data).astype(np.float64)
             if trial.model.fit == "kl":
-                residual /= np.sqrt(np.maximum(predicted, 0.05 * data.mean() or 1))
+                residual /= np.sqrt(np.maximum(predicted, _DARKEST * data.mean() or 1))
             residual = _known(trial.seen, residual - residual.mean())
             power = (np.abs(np.fft.rfftn(residual, axes=(1, 2, 3))) ** 2).sum(axis=0)
             if power.any():
@@ -183,14 +215,14 @@ def _without_ghosts(crops: list[Observation], model: ImageModel, lam: float) -> 
         # Ghosts are the slowest part of a solution to change, so these solves start afresh.
         return ringing([_Trials(crop, model).image(lam) for crop in crops], blur.psf[0])
 
-    level = score(lam)
-    for _ in range(3):
-        if level < _SOME_RINGING:
+    level, some, (ratio, reach) = score(lam), fitted.SOME_RINGING, _BY_RINGING
+    for _ in range(reach):
+        if level < some:
             break
-        before, level = level, score(lam / 3.5)
-        if 0.98 * before < level < _SURE_RINGING:
+        before, level = level, score(lam / ratio)
+        if fitted.UNMOVED_RINGING * before < level < fitted.SURE_RINGING:
             break
-        lam /= 3.5 ** ((before - _SOME_RINGING) / (before - level) if level < _SOME_RINGING else 1)
+        lam /= ratio ** ((before - some) / (before - level) if level < some else 1)
     return lam
 
 
