@@ -2,9 +2,12 @@
 
 import io
 import logging
+import shlex
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import IO
 
@@ -12,7 +15,7 @@ from restore_cli.errors import InputError, RestoreError
 from restore_cli.files.text import reading
 
 # With no handler at all, Python prints a library's log records on standard error.
-for _library in ("imagecodecs", "tifffile", "PIL"):
+for _library in ("imagecodecs", "imageio", "tifffile", "PIL", "pydicom"):
     logging.getLogger(_library).addHandler(logging.NullHandler())
     logging.getLogger(_library).propagate = False
 
@@ -27,7 +30,17 @@ def open_stream(source: Path | bytes) -> IO[bytes]:
 
 def silence_libraries() -> None:
     """Ignore the codecs' warnings. Unlike catch_warnings, a lasting filter is safe in threads."""
-    warnings.filterwarnings("ignore", module=r"(PIL|tifffile|imagecodecs)\b")
+    warnings.filterwarnings(
+        "ignore", module=r"(PIL|tifffile|imagecodecs|imageio|astropy|pydicom)\b"
+    )
+
+
+def installing(package: str) -> str:
+    """The command that adds `package` to the environment that is running."""
+    python = f'"{sys.executable}"' if sys.platform == "win32" else shlex.quote(sys.executable)
+    if find_spec("pip"):
+        return f"{python} -m pip install {package}"
+    return f"uv pip install --python {python} {package}"
 
 
 @contextmanager
@@ -40,7 +53,9 @@ def decoding(name: str, format: str) -> Iterator[None]:
     except MemoryError:
         raise InputError(f"{name} does not fit in memory; free some, or crop it") from None
     except Exception as error:  # Decoders meet damaged bytes with every kind of exception.
-        cause = " ".join(str(error).split())[:120] or type(error).__name__
+        said = error.args[0] if error.args and isinstance(error.args[0], bytes) else error
+        text = said.decode(errors="replace") if isinstance(said, bytes) else str(said)
+        cause = " ".join(text.split())[:120] or type(error).__name__
         raise InputError(
             f"{name} is a truncated, damaged or unsupported {format} file ({cause}); "
             "copy or export it again"

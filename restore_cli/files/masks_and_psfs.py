@@ -68,7 +68,7 @@ def read_psf(path: Path, *, max_pixels: int = MAX_PIXELS) -> Array:
     """A 2-D or 3-D kernel in double precision, from an image or a text table; not normalised."""
     with open_stream(path) as stream:
         content = stream.read(SIGNATURE_BYTES)
-    if identify(content):
+    if identify(content, path.name):
         psf = _image_psf(read_picture(path, max_pixels=max_pixels), path)
     else:
         psf = read_table(path, max_entries=min(max_pixels, MAX_ENTRIES)).values

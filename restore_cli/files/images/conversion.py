@@ -8,7 +8,7 @@ import numpy as np
 from restore_cli import notes
 from restore_cli.arrays import Array
 from restore_cli.errors import OutputError
-from restore_cli.files.images.formats import BY_SUFFIX, Format
+from restore_cli.files.images.formats import BY_SUFFIX, IMAGE_SUFFIXES, Format
 from restore_cli.files.images.lazy import Pixels, per_pixel
 from restore_cli.files.images.metadata import DESCRIPTIONS, Metadata
 from restore_cli.files.images.picture import BARE_ARRAY, Header, Picture, full_scale
@@ -21,10 +21,14 @@ _HARMLESS_OVERSHOOT = 0.01
 def format_for(suffix: str, header: Header | None, name: str) -> Format:
     """The format that `suffix` names, if it can hold an image of this shape."""
     format = BY_SUFFIX.get(suffix.lower())
+    if format is None and suffix.lower() in IMAGE_SUFFIXES:
+        raise OutputError(f"{name}: {suffix} files are read but not written; write .png or .tif")
     if format is None:
         known = ", ".join(BY_SUFFIX)
         cure = f"end it with one of {known}" + ("" if suffix else ", or with / for a folder")
         raise OutputError(f"{name} does not name an image format; {cure}")
+    if format.lack:
+        raise OutputError(f"{name}: {format.lack}")
     if header and (obstacle := shape_obstacle(format, header)):
         raise OutputError(f"{name}: {format.name} cannot hold {obstacle}; write .tif or .npy")
     return format
@@ -75,9 +79,11 @@ class Storage:
         with np.errstate(over="ignore", invalid="ignore"):
             precision = np.result_type(values.dtype, self.dtype, np.float32)
             scaled = np.multiply(values, self.white, dtype=precision)
-        if self.like.dtype.kind != "u" and self.dtype.kind == "u" and scaled.size:
-            margin = _HARMLESS_OVERSHOOT * self.white
-            self._clipped |= bool(scaled.min() < -margin or scaled.max() > top + margin)
+        margin = _HARMLESS_OVERSHOOT * self.white
+        if self.like.dtype.kind != "u" and self.dtype.kind == "u":
+            self._clipped |= bool((scaled < -margin).any() or (scaled > top + margin).any())
+        elif self.like.format == "FITS":  # A star that is clipped has lost some of its flux.
+            self._clipped |= bool((scaled > top + margin).any())
         np.clip(np.rint(scaled, out=scaled), limits.min, top, out=scaled)
         scaled[np.isnan(scaled)] = 0
         return scaled.astype(self.dtype)
@@ -141,13 +147,14 @@ class Storage:
         if is_narrowed and like.format != BARE_ARRAY:
             lost.insert(0, f"{like.dtype} values (stored as {self.dtype})")
         if self._clipped:
-            top = np.iinfo(self.dtype).max / self.white
-            lost.insert(0, f"values outside 0 to {top:g} (clipped)")
+            limits = np.iinfo(self.dtype)
+            lost.insert(0, f"values outside {limits.min} to {limits.max / self.white:g} (clipped)")
         say = notes.note if format.name == "NPY" and like.alpha is None else notes.warn
         if unkept := dict.fromkeys(like.metadata.unkept):
             say(f"{self.name}: not copied from the input: {', '.join(unkept)}")
         if lost:
-            better = ".png" if format.name == "TIFF" else ".tif"
+            own = {"FITS": ".fits", "PNG": ".png"}.get(like.format, ".tif")
+            better = own if own not in format.suffixes else ".npy"
             say(
                 f"{self.name}: {format.name} cannot hold {', '.join(lost)}; "
                 f"write {better} to keep more"
@@ -173,7 +180,9 @@ def _stored_type(
     dtype, is_bare = like.dtype, like.format == BARE_ARRAY
     if format.name == "NPY" and not (is_bare and dtype.kind == "u"):
         return float_type, 1.0
-    if format.name == "TIFF" and dtype.kind == "f" and (is_bare or dtype.itemsize > 8):
+    if format.name == "FITS" and dtype.name == "float16":
+        return np.dtype(np.float32), 1.0
+    if format.name in ("TIFF", "FITS") and dtype.kind == "f" and (is_bare or dtype.itemsize > 8):
         return np.dtype(np.float32 if is_bare else np.float64), 1.0
     if not format.is_general and dtype.name not in format.types:
         dtype = np.dtype(format.types[0 if dtype.itemsize == 1 else -1])

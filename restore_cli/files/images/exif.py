@@ -21,7 +21,7 @@ MAIN_TAGS = frozenset(
 _MOVABLE_NOTES = (b"Apple iOS", b"Nikon\0\2", b"FUJIFILM", b"OLYMPUS\0", b"OM SYSTEM", b"PENTAX ")
 # Text that begins so is UTF-16, in the byte order of its file.
 _UTF16 = b"UNICODE\0"
-_RESOLUTION_TAGS = (282, 283, 296)
+RESOLUTION_TAGS = (282, 283, 296)
 _UNITS: dict[float, Literal["inch", "cm"]] = {2: "inch", 3: "cm"}
 
 
@@ -58,7 +58,7 @@ def unpacked(block: bytes) -> Moved:
 
 
 def resolution(directory: Mapping[int, Tag | Directory]) -> Resolution | None:
-    x, y, unit = (directory.get(code) for code in _RESOLUTION_TAGS)
+    x, y, unit = (directory.get(code) for code in RESOLUTION_TAGS)
     densities = [
         tag.numbers[0] / tag.numbers[1]
         for tag in (x, y)

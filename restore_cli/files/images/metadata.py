@@ -31,6 +31,14 @@ class Optics(NamedTuple):
     emission_wavelengths: tuple[float | None, ...] = ()
 
 
+class FitsParts(NamedTuple):
+    """A FITS file without the pixels that are restored."""
+
+    before: bytes  # Whole header-and-data units.
+    header: str
+    after: bytes
+
+
 @dataclass(frozen=True)
 class Metadata:
     icc: bytes | None = None
@@ -52,6 +60,7 @@ class Metadata:
     properties: dict[str, Any] = field(default_factory=dict)  # Of tifffile's JSON description.
     georeference: tuple[Tag, ...] = ()
     tiff_tags: tuple[Tag, ...] = ()
+    fits: FitsParts | None = None
 
     #: The stored value that stands for no measurement. It may be NaN.
     nodata: float | None = None
@@ -81,6 +90,7 @@ DESCRIPTIONS = {
     "properties": "the JSON description",
     "georeference": "the georeference",
     "tiff_tags": "the instrument's and other TIFF tags",
+    "fits": "the FITS header",
     "nodata": "the marking of pixels without data",
     "lookup_table": "the display's lookup table",
     "inverted_display": "the inverted display",

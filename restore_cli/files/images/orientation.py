@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from restore_cli.files.images.lazy import Pixels, flipped, rearranged
+from restore_cli.files.images.metadata import Metadata
 from restore_cli.files.images.picture import Picture
 
 _ORIENTATION, _EXIF_DIRECTORY = 274, 34665
@@ -69,22 +70,28 @@ def upright(picture: Picture, orientation: int) -> Picture:
             array = flipped(array, axes.index(axis))
         return array
 
-    alpha, spacing, metadata = picture.alpha, picture.spacing, picture.metadata
-    resolution = metadata.resolution
+    alpha, spacing = picture.alpha, picture.spacing
     if swaps_axes(orientation):
         spacing = spacing and (spacing[0], spacing[2], spacing[1])
-        resolution = resolution and resolution._replace(x=resolution.y, y=resolution.x)
     return replace(
         picture,
         pixels=turned(picture.pixels, picture.axes),
         alpha=None if alpha is None else turned(alpha, picture.axes.removesuffix("S")),
         spacing=spacing,
-        metadata=replace(
-            metadata,
-            resolution=resolution,
-            exif=metadata.exif and _upright_exif(metadata.exif, orientation),
-            xmp=metadata.xmp and _XMP_ORIENTATION.sub(rb"\g<1>1", metadata.xmp),
-        ),
+        metadata=upright_metadata(picture.metadata, orientation),
+    )
+
+
+def upright_metadata(metadata: Metadata, orientation: int) -> Metadata:
+    """The metadata of pixels that have been turned as `orientation` says."""
+    resolution = metadata.resolution
+    if resolution and swaps_axes(orientation):
+        resolution = resolution._replace(x=resolution.y, y=resolution.x)
+    return replace(
+        metadata,
+        resolution=resolution,
+        exif=metadata.exif and _upright_exif(metadata.exif, orientation),
+        xmp=metadata.xmp and _XMP_ORIENTATION.sub(rb"\g<1>1", metadata.xmp),
     )
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 _SIGNATURE = b"8BIM"
 _IPTC = 1028
+_RECORD_MARK = b"\x1c"
 # The thumbnails show the image before it was restored, and the rest is kept elsewhere: the
 # resolution, the ICC profile, EXIF and XMP.
 _REPLACED = (1033, 1036, 1005, 1039, 1058, 1060)
@@ -37,5 +38,14 @@ def split(block: bytes) -> Resources:
 def joined(iptc: bytes | None, others: bytes | None) -> bytes:
     if not iptc:
         return others or b""
+    iptc = _unpadded(iptc)
     heading = _SIGNATURE + struct.pack(">HHI", _IPTC, 0, len(iptc))
     return heading + iptc + bytes(len(iptc) % 2) + (others or b"")
+
+
+def _unpadded(iptc: bytes) -> bytes:
+    """Without the zeros that a TIFF puts after the last record, which some readers stumble on."""
+    end = 0
+    while iptc.startswith(_RECORD_MARK, end):
+        end += 5 + int.from_bytes(iptc[end + 3 : end + 5])
+    return iptc if iptc[end:].strip(b"\0") else iptc[:end]

@@ -10,10 +10,13 @@ import numpy as np
 from restore_cli.arrays import Array
 from restore_cli.errors import InputError
 from restore_cli.files.decoding import decoding, open_stream, silence_libraries
+from restore_cli.files.images import formats
 from restore_cli.files.images.conversion import Storage, format_for, shape_obstacle
 from restore_cli.files.images.formats import (
     BY_NAME,
     BY_SUFFIX,
+    CAMERA_RAW,
+    OTHER,
     SIGNATURE_BYTES,
     Format,
     Opened,
@@ -23,7 +26,7 @@ from restore_cli.files.images.picture import Header, Picture
 from restore_cli.files.limits import MAX_PIXELS, check_count, check_memory
 from restore_cli.files.safe_write import atomic_path
 
-IMAGE_SUFFIXES = frozenset(BY_SUFFIX)
+IMAGE_SUFFIXES = formats.IMAGE_SUFFIXES
 # A decoder holds its own copy, and Pillow's has four bytes a pixel.
 _DECODING_OVERHEAD = 3
 
@@ -50,11 +53,9 @@ def open_image(stream: IO[bytes], name: str) -> Opened:
     stream.seek(0)
     if not start:
         raise InputError(f"{name} is empty; copy or export it again")
-    if not (format := identify(start)):
-        raise InputError(
-            f"{name} is not an image in a known format; "
-            "convert it to PNG, TIFF, JPEG, WebP, BMP, GIF, PNM, PFM or .npy"
-        )
+    format = identify(start, name) or OTHER
+    if format.lack:
+        raise InputError(f"{name}: {format.lack}")
     with decoding(name, format.name):
         opened = format.open(stream, name)
     if min(opened.header.shape) < 1:
@@ -80,7 +81,9 @@ def default_suffix(image: Header | Picture, input_path: Path | None = None) -> s
         named = BY_SUFFIX.get(suffix.lower())
         matches = named is own or (named is BY_NAME["PNM"] and own.name in ("PGM", "PPM"))
         return suffix if matches else own.suffixes[0]
-    return ".png" if _holds(BY_NAME["PNG"], header) else ".tif"
+    # A developed raw goes on to an editor, and all of those expect TIFF.
+    is_png = _holds(BY_NAME["PNG"], header) and header.format != CAMERA_RAW.name
+    return ".png" if is_png else ".tif"
 
 
 def check_format(path: Path, like: Picture | Header | None) -> None:

@@ -17,7 +17,7 @@ from restore_cli.arrays import Array
 from restore_cli.errors import InputError, OutputError
 from restore_cli.files.decoding import decoding, open_stream
 from restore_cli.files.images.codecs import npy
-from restore_cli.files.images.formats import BY_SUFFIX, SIGNATURE_BYTES, identify
+from restore_cli.files.images.formats import IMAGE_SUFFIXES, SIGNATURE_BYTES, identify
 from restore_cli.files.limits import MAX_ENTRIES, check_count, check_memory
 from restore_cli.files.safe_write import atomic_path
 from restore_cli.files.tables.cells import decimal_mark, format_number, parse_row
@@ -98,7 +98,9 @@ def read_numbers(path: Path) -> Array:
 def check_table_format(path: Path) -> None:
     """Raise if the suffix of `path` promises something other than text or .npy."""
     suffix = path.suffix.lower()
-    if suffix != ".npy" and (suffix in BY_SUFFIX or suffix in (".xlsx", ".xls", ".ods", ".npz")):
+    if suffix != ".npy" and (
+        suffix in IMAGE_SUFFIXES or suffix in (".xlsx", ".xls", ".ods", ".npz")
+    ):
         raise OutputError(f"{path}: a table is not written as {suffix}; use .csv, .tsv or .npy")
 
 

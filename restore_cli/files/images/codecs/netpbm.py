@@ -6,6 +6,7 @@ from typing import IO
 
 import numpy as np
 
+from restore_cli import notes
 from restore_cli.arrays import Array, Shape
 from restore_cli.files.images.codecs.flat import flat_header, flat_picture, warn_of_frames
 from restore_cli.files.images.formats import Opened
@@ -13,7 +14,7 @@ from restore_cli.files.images.metadata import Metadata
 from restore_cli.files.images.picture import Picture
 
 _FIELD = re.compile(rb"(?:\s|#[^\r\n]*+)*+([^\s#]+)(?:#[^\r\n]*+)?\s")
-_COMMENT = re.compile(rb"#[^\r\n]*")
+_COMMENT = re.compile(rb"# ?([^\r\n]*)")
 _MAX_HEADER_BYTES = 65_536
 
 
@@ -36,6 +37,8 @@ def open_image(stream: IO[bytes], name: str, format: str) -> Opened:
     shape = (int(fields[1]), int(fields[0]), 3 if magic in (b"P3", b"P6", b"PF") else 1)
     header = flat_header(format, *shape, stored.newbyteorder("="))
 
+    metadata = Metadata(comment=b"\n".join(_COMMENT.findall(start, 0, position)) or None)
+
     def load() -> Picture:
         stream.seek(position)
         if magic in (b"P1", b"P2", b"P3"):
@@ -51,7 +54,7 @@ def open_image(stream: IO[bytes], name: str, format: str) -> Opened:
             decoded = 1 - decoded  # A set bit is ink.
         elif format == "PFM":
             decoded = decoded[::-1]  # Rows run from the bottom up.
-        return flat_picture(decoded.astype(header.dtype), header, Metadata(), float(white))
+        return flat_picture(decoded.astype(header.dtype), header, metadata, float(white))
 
     return Opened(header, load)
 
@@ -67,7 +70,13 @@ def write(stream: IO[bytes], picture: Picture) -> None:
     else:
         header = f"{'P6' if is_colour else 'P5'}\n{size}\n{picture.white:.0f}\n"
         data = pixels.astype(pixels.dtype.newbyteorder(">"))
-    stream.write(header.encode())
+    magic, _, fields = header.encode().partition(b"\n")
+    # PFM has no comments.
+    comment = b"" if picture.format == "PFM" else picture.metadata.comment or b""
+    if len(comment) > _MAX_HEADER_BYTES // 4:
+        notes.warn(f"the comment is too long for {picture.format} and is left out; write .png")
+        comment = b""
+    stream.write(b"\n".join([magic, *(b"# " + line for line in comment.splitlines()), fields]))
     stream.write(data.tobytes())
 
 

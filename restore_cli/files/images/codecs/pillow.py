@@ -1,7 +1,9 @@
-"""JPEG, WebP, BMP and GIF: the 8-bit formats, which Pillow codes without surprises."""
+"""WebP, BMP and GIF, and the pixels of JPEG: what Pillow codes without surprises."""
 
 import io
 import struct
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from importlib import import_module
 from typing import IO, Any
 
@@ -9,42 +11,33 @@ import numpy as np
 from PIL import Image
 
 from restore_cli import notes
+from restore_cli.files.images import exif
 from restore_cli.files.images.codecs.flat import flat_header, flat_picture, is_grey, warn_of_frames
 from restore_cli.files.images.formats import Opened
 from restore_cli.files.images.metadata import Metadata, Resolution
-from restore_cli.files.images.picture import Picture
+from restore_cli.files.images.picture import Header, Picture
 
 _PLUGINS = {"JPEG": "Jpeg", "WebP": "WebP", "BMP": "Bmp", "GIF": "Gif"}
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "JPEG": {"quality": 95, "subsampling": 0},
-    # In lossless WebP, quality is effort; `exact` keeps the colours under transparent pixels.
-    "WebP": {"lossless": True, "exact": True, "quality": 20, "method": 1},
-}
+# In lossless WebP, quality is effort; `exact` keeps the colours under transparent pixels.
+_WEBP_OPTIONS = {"lossless": True, "exact": True, "quality": 20, "method": 1}
+_WEBP_CHUNKS = (b"VP8 ", b"VP8L", b"VP8X", b"ALPH", b"ANIM", b"ANMF", b"ICCP", b"EXIF", b"XMP ")
 _MODES = {1: "L", 3: "RGB", 4: "RGBA"}
-_EXIF_PREFIX = b"Exif\0\0"
 _MAX_DPI = 65_535
-_JPEG_SEGMENT_BYTES = 65_504
 
 
 def open_image(stream: IO[bytes], name: str, format: str) -> Opened:
-    lossy = format == "JPEG" or (format == "WebP" and _is_lossy_webp(stream))
+    chunks = dict.fromkeys(_webp_chunks(stream)) if format == "WebP" else {}
+    profile = _bmp_profile(stream) if format == "BMP" else None
     stream.seek(0)
     # Image.open would apply Pillow's process-wide size limit in place of ours.
     plugin = _PLUGINS[format]
     image = getattr(import_module(f"PIL.{plugin}ImagePlugin"), f"{plugin}ImageFile")(stream)
-    metadata = _read_metadata(image)
-    mode = _plain_mode(image)
-    header = flat_header(
-        format,
-        image.height,
-        image.width,
-        len(mode.removesuffix("A")),
-        np.uint8,
-        exif=metadata.exif,
-        lossy=lossy,
-        has_alpha=mode.endswith("A"),
-        cmyk=mode == "CMYK",
-    )
+    unkept = [f"the {kind.decode('latin-1')} chunk" for kind in chunks if kind not in _WEBP_CHUNKS]
+    if "extension" in image.info and "loop" not in image.info:
+        unkept.append("GIF's application data, such as XMP")
+    metadata = read_metadata(image.info)
+    metadata = replace(metadata, icc=metadata.icc or profile, unkept=tuple(unkept))
+    header, mode = read_header(image, format, metadata, lossy=b"VP8 " in chunks), _plain_mode(image)
 
     def load() -> Picture:
         decoded = np.array(image if image.mode == mode else image.convert(mode))
@@ -58,36 +51,63 @@ def open_image(stream: IO[bytes], name: str, format: str) -> Opened:
 
 
 def write(stream: IO[bytes], picture: Picture) -> None:
-    samples = np.ascontiguousarray(picture.with_alpha_last())
-    height, width, count = samples.shape
-    image = Image.frombytes(
-        "CMYK" if picture.cmyk else _MODES[count], (width, height), samples.data
+    options = _WEBP_OPTIONS if picture.format == "WebP" else {}
+    encode(stream, picture, **metadata_options(picture), **options)
+
+
+def read_header(image: Image.Image, format: str, metadata: Metadata, *, lossy: bool) -> Header:
+    mode = _plain_mode(image)
+    return flat_header(
+        format,
+        image.height,
+        image.width,
+        len(mode.removesuffix("A")),
+        np.uint8,
+        exif=metadata.exif,
+        lossy=lossy,
+        has_alpha=mode.endswith("A"),
+        cmyk=mode == "CMYK",
     )
+
+
+def read_metadata(info: Mapping[Any, Any]) -> Metadata:
+    """From the `info` of one of Pillow's images."""
+    x, y = info.get("dpi", (0, 0))
+    comment = info.get("comment")
+    return Metadata(
+        icc=info.get("icc_profile") or None,
+        exif=(info.get("exif") or b"").removeprefix(exif.PREFIX) or None,
+        xmp=info.get("xmp") or None,
+        resolution=Resolution(float(x), float(y), "inch") if x > 0 < y else None,
+        comment=(comment.encode() if isinstance(comment, str) else comment) or None,
+        compressed=True,
+    )
+
+
+def metadata_options(picture: Picture) -> dict[str, Any]:
     metadata = picture.metadata
-    extras = {
+    options: dict[str, Any] = {
         "icc_profile": metadata.icc,
-        "exif": metadata.exif and _EXIF_PREFIX + metadata.exif,
+        "exif": metadata.exif and exif.PREFIX + metadata.exif,
         "xmp": metadata.xmp,
         "comment": metadata.comment,
     }
-    options: dict[str, Any] = {key: value for key, value in extras.items() if value}
-    if picture.format == "JPEG":
-        for key in ("exif", "xmp", "comment"):
-            if len(options.get(key, b"")) > _JPEG_SEGMENT_BYTES:
-                notes.warn(f"the {key} block is too long for JPEG and is left out; write .png")
-                del options[key]
-    if metadata.resolution and metadata.resolution.unit:
-        dpi = metadata.resolution.per_inch()
-        if max(dpi) <= _MAX_DPI:
+    if (resolution := metadata.resolution) and picture.format in ("JPEG", "BMP"):
+        if resolution.unit and 1 <= min(dpi := resolution.per_inch()) <= max(dpi) <= _MAX_DPI:
             options["dpi"] = dpi
-        elif picture.format in ("JPEG", "BMP"):
-            notes.warn(
-                f"the resolution is too fine for {picture.format} and is left out; write .tif"
-            )
+        elif resolution.unit or resolution.x != resolution.y:
+            notes.warn(f"{picture.format} cannot hold this resolution; write .tif to keep it")
+    return {key: value for key, value in options.items() if value}
+
+
+def encode(stream: IO[bytes], picture: Picture, **options: Any) -> None:
+    samples = np.ascontiguousarray(picture.with_alpha_last())
+    height, width, count = samples.shape
+    mode = "CMYK" if picture.cmyk else _MODES[count]
     import_module(f"PIL.{_PLUGINS[picture.format]}ImagePlugin")
     # Given a real file, Pillow writes past Python and may miss a full disk.
     encoded = io.BytesIO()
-    image.save(encoded, picture.format, **options, **_OPTIONS.get(picture.format, {}))
+    Image.frombytes(mode, (width, height), samples.data).save(encoded, picture.format, **options)
     stream.write(encoded.getbuffer())
 
 
@@ -109,27 +129,21 @@ def _has_grey_palette(image: Image.Image) -> bool:
     return is_grey(bytes(colours))
 
 
-def _read_metadata(image: Image.Image) -> Metadata:
-    info = image.info
-    x, y = info.get("dpi", (0, 0))
-    # Pillow reports 72 dpi for a JPEG that has EXIF but states no resolution.
-    is_stated = image.format != "JPEG" or info.get("jfif_unit") or (x, y) != (72, 72)
-    return Metadata(
-        icc=info.get("icc_profile") or None,
-        exif=info.get("exif", b"").removeprefix(_EXIF_PREFIX) or None,
-        xmp=info.get("xmp") or None,
-        resolution=Resolution(float(x), float(y), "inch") if is_stated and x > 0 < y else None,
-        comment=info.get("comment") or None,
-        compressed=True,
-    )
-
-
-def _is_lossy_webp(stream: IO[bytes]) -> bool:
+def _webp_chunks(stream: IO[bytes]) -> Iterator[bytes]:
     stream.seek(12)
     while len(start := stream.read(8)) == 8:
         kind, length = struct.unpack("<4sI", start)
-        if kind in (b"VP8 ", b"VP8L"):
-            return kind == b"VP8 "
+        yield kind
         # An animation frame holds its own chunks, after 16 bytes of position and timing.
         stream.seek(16 if kind == b"ANMF" else length + length % 2, io.SEEK_CUR)
-    return True
+
+
+def _bmp_profile(stream: IO[bytes]) -> bytes | None:
+    """The profile that a header of version 5 embeds, which Pillow passes over."""
+    header = stream.read(138)[14:]
+    if not header.startswith(b"\x7c") or header[56:60] != b"DEBM":
+        return None
+    start, length = struct.unpack_from("<II", header, 112)
+    size = stream.seek(0, io.SEEK_END)
+    stream.seek(14 + start)
+    return stream.read(min(length, size)) or None

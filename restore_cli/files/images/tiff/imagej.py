@@ -39,7 +39,7 @@ def description(settings: Mapping[str, str], sizes: Mapping[str, int], *, is_dee
     lines: dict[str, object] = {"ImageJ": settings["ImageJ"]}
     if is_deep and sizes.get("S") == 3 and not counts:
         lines["channels"] = 3  # ImageJ opens 16-bit RGB as three channels.
-    else:
+    elif counts:
         lines |= {"images": math.prod(counts.values()), **counts}
     if len(counts) > 1:
         lines["hyperstack"] = "true"

@@ -12,8 +12,9 @@ from restore_cli import notes
 from restore_cli.arrays import Array, Shape
 from restore_cli.axes import AXIS_ORDER
 from restore_cli.errors import InputError
+from restore_cli.files.decoding import decoding
 from restore_cli.files.images.directory import SHORT, Tag
-from restore_cli.files.images.formats import Opened
+from restore_cli.files.images.formats import CAMERA_RAW, Opened
 from restore_cli.files.images.lazy import LazyArray, per_pixel, rearranged
 from restore_cli.files.images.orientation import upright
 from restore_cli.files.images.picture import Picture, standard_axes
@@ -37,6 +38,9 @@ _YCBCR_TO_RGB = np.array([[1, 1, 1], [0, -0.344136, 1.772], [1.402, -0.714136, 0
 def open_image(stream: IO[bytes], name: str, format: str) -> Opened:
     # Without _multifile=False, an OME header could make tifffile open other files.
     file: Any = tifffile.TiffFile(stream, name="image.tif", _multifile=False)
+    if _is_camera_raw(file, name):
+        with decoding(name, CAMERA_RAW.name):
+            return CAMERA_RAW.open(stream, name)
     if not file.series:
         raise EOFError("it has no pages")
     pages, leading, labels, left_out = _choose_pages(file)
@@ -85,6 +89,17 @@ def open_image(stream: IO[bytes], name: str, format: str) -> Opened:
         return picture
 
     return Opened(picture.header, load, is_lazy=True)
+
+
+def _is_camera_raw(file: Any, name: str) -> bool:
+    """Whether it holds a sensor's values. Its first page may then be only a thumbnail."""
+    if not file.pages:
+        return False
+    first = file.pages.first
+    if first.is_dng or ("Make" in first.tags and name.lower().endswith(CAMERA_RAW.suffixes)):
+        return True
+    sensor = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
+    return any(page.photometric in sensor for page in [first, *(first.pages or ())])
 
 
 def _choose_pages(file: Any) -> tuple[list[Any], Shape, str, int]:

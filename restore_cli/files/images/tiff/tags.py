@@ -17,7 +17,7 @@ from restore_cli.files.images.tiff.lengths import Voxel
 from restore_cli.files.images.tiff.ome import Ome
 
 ORIENTATION, COLOUR_MAP, XMP, IPTC, PHOTOSHOP, NODATA = 274, 320, 700, 33723, 34377, 42113
-_ICC, _RESOLUTION = 34675, (282, 283, 296)
+_ICC = 34675
 #: How the pixels are stored, which is no longer true of the output.
 STRUCTURE = frozenset(
     {*range(254, 267), *range(273, 285), *range(288, 294), 296, 297, 317, 320, *range(322, 329)}
@@ -55,7 +55,7 @@ def read_metadata(
         metadata = replace(metadata, comment=None)
     moved = exif.gathered(source, main)
     resources = photoshop.split(block(tags, PHOTOSHOP, source) or b"")
-    placed = {*main, *_BLOCKS, *_RESOLUTION, *_GEOREFERENCE}
+    placed = {*main, *_BLOCKS, *exif.RESOLUTION_TAGS, *_GEOREFERENCE}
     if read_nodata(page) is not None:
         placed.add(NODATA)
     metadata = replace(
@@ -88,7 +88,7 @@ def block(tags: Mapping[int, Tag], code: int, source: Source) -> bytes | None:
 
 def _is_kept(code: int, type: int) -> bool:
     if code in STRUCTURE or code == _MICRO_MANAGER:
-        return code in _RESOLUTION
+        return code in exif.RESOLUTION_TAGS
     known = (exif.MAIN_TAGS, _BLOCKS, _GEOREFERENCE, _SELF_CONTAINED)
     return type == ASCII or any(code in codes for codes in known)
 
@@ -98,7 +98,7 @@ def _has_own_tags(source: Source, page: Any, first: Mapping[int, Tag]) -> bool:
         page.offset, lambda code, type: code not in STRUCTURE and _is_kept(code, type)
     )
     own = [tag for code, tag in tags.items() if tag != first.get(code)]
-    return not all(tag.data.startswith(b'{"shape":') for tag in own)
+    return not all(tag.data.startswith((b'{"shape":', b"ImageJ=")) for tag in own)
 
 
 def _read_descriptions(page: Any) -> tuple[Metadata, Ome | None]:

@@ -16,10 +16,10 @@ from restore_cli.files.images import exif
 from restore_cli.files.images.directory import (
     ASCII,
     BYTE,
-    LONG,
     RATIONAL,
     SHORT,
     SIGNED_RATIONAL,
+    UNDEFINED,
     Directory,
     Tag,
     packed,
@@ -70,14 +70,14 @@ def write(stream: IO[bytes], picture: Picture) -> None:
 
 def _first_page_tags(picture: Picture, main: Directory) -> dict[int, Tag]:
     metadata = picture.metadata
-    iptc, table, nodata = metadata.iptc or b"", metadata.lookup_table, metadata.nodata
+    table, nodata = metadata.lookup_table, metadata.nodata
     found = [
         *(tag for tag in main.values() if isinstance(tag, Tag) and tag.code not in tags.STRUCTURE),
         *metadata.tiff_tags,
         *metadata.georeference,
         *metadata.imagej_tags,
         Tag(tags.XMP, BYTE, metadata.xmp or b""),
-        Tag(tags.IPTC, LONG, iptc + bytes(-len(iptc) % 4)),
+        Tag(tags.IPTC, UNDEFINED, metadata.iptc or b""),
         Tag(tags.PHOTOSHOP, BYTE, metadata.photoshop or b""),
     ]
     if nodata is not None:
