@@ -1,15 +1,19 @@
 """Compiles kernels on first use, and keeps that time off the solvers' clock."""
 
+import hashlib
 import os
+import pickle
 import sys
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 from restore_cli.notes import status
 
@@ -28,29 +32,62 @@ _OPTIONS = {
 
 
 class _SharedCache(FunctionCache):
-    """Numba's cache, made safe for many processes at once and for a full disk."""
+    """Numba's cache, made safe for upgrades, crashes, a full disk and many processes at once."""
+
+    def __init__(self, loop: Callable[..., Any]) -> None:
+        super().__init__(loop)
+        # Numba watches only a kernel's own file, and not those of the helpers that it inlines.
+        # The digest is in the files' names, because an index is saved before its data.
+        self._digest = _digest(Path(loop.__code__.co_filename).parent)
+        self._stem = self._impl.filename_base
+        self._cache_file = IndexDataCacheFile(
+            self.cache_path, f"{self._stem}.{self._digest}", self._digest
+        )
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # A file that a crash left empty or cut short fails in many ways.
+            with suppress(OSError), self._locked():
+                self._remove(lambda name: True)
+            return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):
-            if sys.platform == "win32":
-                super().save_overload(sig, data)
-                return
-            import fcntl
+        with suppress(OSError, EOFError, pickle.UnpicklingError), self._locked():
+            self._remove(lambda name: self._digest not in name)
+            super().save_overload(sig, data)
 
-            # Unlocked, two writers can give two different variants the same file name.
-            folder = os.open(self.cache_path, os.O_RDONLY)
-            try:
-                fcntl.flock(folder, fcntl.LOCK_EX)
-                super().save_overload(sig, data)
-            finally:
-                os.close(folder)
+    def _remove(self, is_unwanted: Callable[[str], bool]) -> None:
+        for path in Path(self.cache_path).glob("*.nb[ic]"):
+            if path.name.startswith(self._stem + ".") and is_unwanted(path.name):
+                path.unlink(missing_ok=True)
+
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        """Unlocked, two writers can give two different variants the same file name."""
+        if sys.platform == "win32":
+            yield
+            return
+        import fcntl
+
+        folder = os.open(self.cache_path, os.O_RDONLY)
+        try:
+            fcntl.flock(folder, fcntl.LOCK_EX)
+            yield
+        finally:
+            os.close(folder)
+
+
+@cache
+def _digest(folder: Path) -> str:
+    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return hashlib.sha256(sources).hexdigest()[:12]
 
 
 def kernel(loop: Loop) -> Loop:
     """Compile `loop` without the GIL, cached on disk wherever a folder is writable.
 
-    The cache watches only the kernel's own file: after editing a helper that another file's
-    kernels use, touch that file too.
+    A change to any file in its folder compiles it again, so its helpers belong there too.
     """
     compiled = _njit(**_OPTIONS)(loop)
     with suppress(RuntimeError):

@@ -4,27 +4,42 @@ Kernels release the GIL and share a plain thread pool. Unlike Numba's own thread
 safe under any caller's threads, compiles quickly, and does not spin when cores are oversubscribed.
 """
 
+import math
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from functools import cache, partial
 from queue import SimpleQueue
 from threading import Thread
 from typing import Any, TypeVar
 
+from restore_cli.control_groups import groups
+
 T = TypeVar("T")
 
 # Waking a thread costs about as much as this many simple element updates.
 _WORK_PER_THREAD = 100_000
+# The time allowed in each period, and the period, in cgroup versions 2 and 1.
+_QUOTA_FILES = (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"])
 _limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
 
 
 @cache
 def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """The cores that this process may run on, and has the time on."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min([allowed or 1, *_quotas()])
+
+
+def _quotas() -> Iterator[int]:
+    """What `docker --cpus` and its like allow, in cores. More threads would be paused in turn."""
+    for group in groups("cpu"):
+        for names in _QUOTA_FILES:
+            with suppress(OSError, ValueError):  # The other version, or a quota of "max".
+                time, period = map(int, " ".join((group / n).read_text() for n in names).split())
+                if time > 0:
+                    yield math.ceil(time / period)
 
 
 def thread_count() -> int:
