@@ -2,6 +2,7 @@
 
 import io
 import logging
+import os
 import shlex
 import sys
 import warnings
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import IO
 
 from restore_cli.errors import InputError, RestoreError
+from restore_cli.files.descriptors import descriptor
 from restore_cli.files.text import reading
 
 # With no handler at all, Python prints a library's log records on standard error.
@@ -25,7 +27,12 @@ def open_stream(source: Path | bytes) -> IO[bytes]:
     if isinstance(source, bytes):
         return io.BytesIO(source)
     with reading(source):
-        return source.open("rb") if source.is_file() else io.BytesIO(source.read_bytes())
+        number = descriptor(source)
+        # A file is opened anew, so that it can be read twice, unless a part of it has been taken.
+        if source.is_file() and not (number is not None and os.lseek(number, 0, os.SEEK_CUR)):
+            return source.open("rb")
+        with source.open("rb") if number is None else os.fdopen(os.dup(number), "rb") as stream:
+            return io.BytesIO(stream.read())
 
 
 def silence_libraries() -> None:

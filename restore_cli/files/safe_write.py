@@ -3,11 +3,14 @@
 import errno
 import os
 import shutil
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 from restore_cli.errors import OutputError
+from restore_cli.files.descriptors import descriptor
 
 _CURES = {
     errno.ENOSPC: "free some space or write elsewhere",
@@ -21,7 +24,10 @@ def check_destination(path: Path, *, overwrite: bool, inputs: Iterable[Path] = (
     with writing(path):
         if path.is_dir():
             raise OutputError(f"{path} is a folder; name a file in it")
-        if _is_special(path):
+        if (number := descriptor(path)) is not None:
+            os.write(number, b"")
+            return
+        if is_special(path):
             _require_permission(path)
             return
         if path.exists():
@@ -72,7 +78,7 @@ def writing(path: Path) -> Iterator[None]:
 
 def scratch_folder(path: Path) -> Path:
     """The folder for the temporary files of `path`, created if it is missing."""
-    if _is_special(path):
+    if is_special(path):
         import tempfile
 
         return Path(tempfile.gettempdir())
@@ -89,10 +95,9 @@ def _target(path: Path) -> Path:
     return Path(os.path.realpath(path))
 
 
-def _is_special(path: Path) -> bool:
+def is_special(path: Path) -> bool:
     """Whether `path` is a device or a pipe, which must be written into and not replaced."""
-    is_descriptor = str(path).startswith(("/dev/stdout", "/dev/stderr", "/dev/fd/"))
-    return is_descriptor or (path.exists() and not path.is_file())
+    return descriptor(path) is not None or (path.exists() and not path.is_file())
 
 
 def _require_permission(path: Path) -> None:
@@ -107,11 +112,34 @@ def _create_hidden(folder: Path, suffix: str) -> Path:
 
 
 def _commit(temporary: Path, path: Path) -> None:
-    if _is_special(path):
-        with temporary.open("rb") as source, path.open("ab") as device:
+    if is_special(path):
+        with temporary.open("rb") as source, _opened(path) as device:
             shutil.copyfileobj(source, device)
         return
+    # After a power cut, the new name could otherwise be there before its content.
+    _sync(temporary, os.O_RDWR)
     # A private output stays private. There may be none yet, or no modes on this file system.
     with suppress(OSError):
         shutil.copymode(path, temporary)
     temporary.replace(_target(path))
+    with suppress(OSError):  # Not every system syncs a folder, and the file is whole either way.
+        _sync(temporary.parent, os.O_RDONLY)
+
+
+def _opened(device: Path) -> IO[bytes]:
+    if (number := descriptor(device)) is None:
+        return device.open("ab")
+    for stream in filter(None, [sys.stdout, sys.stderr]):
+        stream.flush()
+    return os.fdopen(number, "wb", closefd=False)
+
+
+def _sync(path: Path, access: int) -> None:
+    number = os.open(path, access)
+    try:
+        os.fsync(number)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # Some file systems cannot.
+            raise
+    finally:
+        os.close(number)

@@ -1,5 +1,6 @@
 import errno
 import os
+import socket
 import stat
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 
 from restore_cli.errors import OutputError
+from restore_cli.files.decoding import open_stream
 from restore_cli.files.images.formats import Format
 from restore_cli.files.images.whole import write_picture
 from restore_cli.files.safe_write import atomic_path, check_destination, write_bytes, write_text
@@ -90,6 +92,50 @@ def test_a_pipe_is_written_into_and_not_replaced(tmp_path):
     assert received == [b"result"] and pipe.is_fifo()
 
 
+def test_content_reaches_the_disk_before_its_name(earlier, monkeypatch):
+    seen = []
+
+    def record(number):
+        is_folder = stat.S_ISDIR(os.fstat(number).st_mode)
+        seen.append(("folder" if is_folder else os.pread(number, 9, 0), earlier.read_text()))
+
+    monkeypatch.setattr(os, "fsync", record)
+    write_text(earlier, "new")
+    assert seen == [(b"new", "earlier"), ("folder", "new")]
+
+
+def test_an_open_file_is_written_from_where_it_stands(tmp_path):
+    with (tmp_path / "f").open("wb", buffering=0) as stream:
+        stream.write(b"before ")
+        write_text(Path(f"/dev/fd/{stream.fileno()}"), "result")
+        stream.write(b" after")
+    assert (tmp_path / "f").read_text() == "before result after"
+
+
+def test_an_open_file_is_read_from_where_it_stands(earlier):
+    with earlier.open("rb", buffering=0) as stream:
+        stream.read(3)
+        assert open_stream(Path(f"/dev/fd/{stream.fileno()}")).read() == b"lier"
+
+
+def test_a_socket_is_written_and_read():
+    ours, theirs = socket.socketpair()
+    with ours, theirs:
+        path = Path(f"/dev/fd/{ours.fileno()}")
+        check_destination(path, overwrite=False)
+        write_text(path, "result")
+        ours.shutdown(socket.SHUT_WR)
+        assert open_stream(Path(f"/dev/fd/{theirs.fileno()}")).read() == b"result"
+
+
+def test_a_stream_that_is_closed_or_read_only_is_refused(earlier, monkeypatch):
+    monkeypatch.setattr(sys, "__stdout__", None)
+    with earlier.open("rb") as stream:
+        for name in ("/dev/stdout", "/dev/fd/9999", f"/dev/fd/{stream.fileno()}"):
+            with pytest.raises(OutputError, match=f"cannot write {name}"):
+                check_destination(Path(name), overwrite=True)
+
+
 def test_libraries_are_imported_only_when_needed(tmp_path):
     script = """
 import sys, pathlib, restore_cli.files.text, restore_cli.files.safe_write
@@ -101,5 +147,6 @@ from restore_cli.files.images import pieces
 from restore_cli.files.tables import matrix
 whole.read_picture(whole.encode_picture(numpy.zeros((4, 4)), None, ".png"))
 assert not {"PIL", "tifffile", "psutil", "scipy", "numba"} & set(sys.modules)
+assert not {"imageio", "pi_heif", "rawpy", "astropy"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -24,7 +24,7 @@ from restore_cli.files.images.formats import (
 )
 from restore_cli.files.images.picture import Header, Picture
 from restore_cli.files.limits import MAX_PIXELS, check_count, check_memory
-from restore_cli.files.safe_write import atomic_path
+from restore_cli.files.safe_write import atomic_path, is_special, writing
 
 IMAGE_SUFFIXES = formats.IMAGE_SUFFIXES
 # A decoder holds its own copy, and Pillow's has four bytes a pixel.
@@ -94,7 +94,8 @@ def check_format(path: Path, like: Picture | Header | None) -> None:
 
 def output_format(path: Path, header: Header | None) -> Format:
     # A device such as /dev/null has no suffix.
-    is_device = not path.suffix and path.exists() and not path.is_file()
+    with writing(path):
+        is_device = not path.suffix and is_special(path)
     if is_device:
         return format_for(default_suffix(header) if header else ".png", header, str(path))
     return format_for(path.suffix, header, str(path))
