@@ -1,1 +1,1 @@
-"""A file's journey (read, restore, write); comparisons, batches, tiles and clusters."""
+"""One file's journey, in `journey`, with its steps; batches, tiles and comparisons build on it."""

@@ -19,11 +19,7 @@ from restore_cli.arrays import Array
 from restore_cli.files.images.lazy import Index
 from restore_cli.files.images.picture import Picture
 from restore_cli.files.images.pieces import PictureWriter, picture_writer
-from restore_cli.files.images.whole import (
-    default_suffix,
-    encode_picture,
-    write_picture,
-)
+from restore_cli.files.images.whole import default_suffix, encode_picture, write_picture
 from restore_cli.files.safe_write import write_bytes, write_text
 from restore_cli.files.specs.spec_file import write_spec
 from restore_cli.files.tables.log import LOG_COLUMNS, write_csv
