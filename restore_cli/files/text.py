@@ -18,6 +18,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _UNPRINTABLE = re.compile(
     r"[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff]"
 )
@@ -28,19 +29,32 @@ _PLAIN_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 def decode_text(raw: bytes, name: str) -> str:
     """Decode a text file of unknown encoding; every line of the result ends in a line feed."""
     encoding = unicode_encoding(raw)
-    is_legacy = False
+    legacy = ""
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise InputError(f"{name} is not valid {encoding} text; save it as UTF-8") from None
-        text, is_legacy = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), True
+        text, legacy = _decode_legacy(raw)
     if _BINARY.search(text):
         raise InputError(f"{name} is not a text file; save it as plain text in UTF-8")
-    if is_legacy:
-        notes.note(f"{name} is read as Windows-1252; if letters look wrong, save it as UTF-8")
+    if legacy:
+        notes.note(f"{name} is read as {legacy}; if letters look wrong, save it as UTF-8")
     # Old DOS programs end a file with Ctrl-Z.
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode_legacy(raw: bytes) -> tuple[str, str]:
+    """Text that is not UTF-8, or only in part, and how it was read."""
+    text = raw.decode(errors="surrogateescape")
+    strays = len(_STRAY_BYTE.findall(text))
+    letters = len(text) - len(text.encode("ascii", "ignore")) - strays
+    if letters <= strays:
+        return raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), "Windows-1252"
+    mended = _STRAY_BYTE.sub(
+        lambda stray: bytes([ord(stray[0]) % 256]).decode("cp1252", "replace"), text
+    )
+    return mended, "UTF-8 with some Windows-1252"
 
 
 def unicode_encoding(raw: bytes) -> str:

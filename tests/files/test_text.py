@@ -46,3 +46,9 @@ def test_formulas_are_made_inert(text):
 @pytest.mark.parametrize("text", ["-3", "+1.5e-3", "-0,5", "a=b", "", "'=1"])
 def test_numbers_and_words_stay(text):
     assert inert(text) == text
+
+
+def test_a_stray_byte_does_not_garble_the_rest_of_utf8():
+    with notes.collected() as heard:
+        text = decode_text("Größe, ".encode() + "Zoë".encode("cp1252"), "a.csv")
+    assert text == "Größe, Zoë" and "some Windows-1252" in heard[0].text
