@@ -71,7 +71,8 @@ class Storage:
             )
         if self.dtype.kind == "f":
             with np.errstate(over="ignore", invalid="ignore"):
-                return values.astype(self.dtype, copy=False)
+                values = values.astype(self.dtype, copy=False)
+                return values if self.white == 1 else values * self.white
         limits = np.iinfo(self.dtype)
         top = float(limits.max) if self.white == 1 else self.white
         if top > limits.max:  # The largest 64-bit integer is not a float.
@@ -103,22 +104,24 @@ class Storage:
 
     def _with_blanks(self, picture: Picture, nodata: float) -> Picture:
         """No data where the input had none, and nowhere else."""
+        like = self.like
         if self.dtype.kind == "f" and self.format.name != "TIFF":
             blank = np.array(np.nan, self.dtype)
-        elif (self.dtype, self.white) == (self.like.dtype, self.like.white):
+        elif (self.dtype, self.white) == (like.dtype, like.white):
             blank = np.array(nodata, self.dtype)
         else:
-            blank = replace(self).quantise(np.array([nodata / self.like.white]))[0]
+            blank = replace(self).quantise(np.array([nodata / like.white]))[0]
         if self.dtype.kind == "f":
             beside = np.nextafter(blank, self.dtype.type(0 if blank else 1))
         else:
             beside = blank - 1 if blank > 0 else blank + 1
 
-        def marked(result: Array, stored: Array) -> Array:
+        def marked(result: Array, stored: Array, filled: Array) -> Array:
             distinct = np.where(result == blank, beside, result)
-            return np.where(self.like.is_blank(stored), blank, distinct)
+            return np.where(like.is_blank(stored) & ~filled, blank, distinct)
 
-        pixels = per_pixel(marked, picture.pixels, self.like.pixels)
+        filled = np.broadcast_to(False, picture.shape) if like.filled is None else like.filled
+        pixels = per_pixel(marked, picture.pixels, like.pixels, filled)
         return replace(
             picture, pixels=pixels, metadata=replace(picture.metadata, nodata=blank.item())
         )
@@ -180,6 +183,9 @@ def _stored_type(
     dtype, is_bare = like.dtype, like.format == BARE_ARRAY
     if format.name == "NPY" and not (is_bare and dtype.kind == "u"):
         return float_type, 1.0
+    if format.name == "FITS" and like.metadata.fits:
+        # Its writer goes back to the input's integers only if they clip nothing.
+        return like.float_type, like.white
     if format.name == "FITS" and dtype.name == "float16":
         return np.dtype(np.float32), 1.0
     if format.name in ("TIFF", "FITS") and dtype.kind == "f" and (is_bare or dtype.itemsize > 8):

@@ -71,6 +71,8 @@ class Picture:
     # The file's own order, with its axes of length 1; empty if that is `axes`.
     stored_axes: str = ""
     metadata: Metadata = field(default_factory=Metadata)
+    # True where a pixel without data gets the result in an output; elsewhere it stays blank.
+    filled: Pixels | None = None
 
     @classmethod
     def of(cls, array: Pixels, axes: str | None = None) -> Self:
@@ -146,6 +148,10 @@ class Picture:
         if self.white != 1:
             values /= self.white
         return values
+
+    def unmarked(self) -> Self:
+        """The picture with a finite value for no data taken as a number like any other."""
+        return replace(self, metadata=replace(self.metadata, nodata=None))
 
     def is_blank(self, stored: Array) -> Array:
         """Which of these stored values stand for no data."""

@@ -77,7 +77,8 @@ class _Coding:
 
     def holds(self, low: float, high: float) -> bool:
         """Whether the stored type reaches from `low` to `high`."""
-        return np.iinfo(self.stored_type).min <= low <= high <= np.iinfo(self.stored_type).max
+        limits = np.iinfo(self.stored_type)
+        return limits.min <= low <= high <= limits.max
 
     def decoded(self, stored: Array) -> Array:
         if (self.scale, self.zero) == (1, 0):
@@ -88,9 +89,7 @@ class _Coding:
         return np.where(stored == self.blank, np.nan, values).astype(self.value_type)
 
     def encoded(self, values: Array) -> Array:
-        if (self.scale, self.zero) == (1, 0):
-            stored = values
-        elif values.dtype.kind != "f":
+        if values.dtype.kind != "f":
             stored = values ^ self._top_bit
         else:
             stored = self.steps(values)
@@ -157,11 +156,11 @@ def write(stream: IO[bytes], picture: Picture) -> None:
     pixels = rearranged(picture.pixels, picture.axes, axes)
     header = fits.Header.fromstring(parts.header) if parts else _new_header(pixels.shape)
     coding = _Coding.exact(picture.dtype, picture.metadata.nodata)
-    if parts and picture.dtype.kind == "f":
+    if parts:
         if _can_hold(stated := _Coding.stated(header), pixels):
             coding = stated
         else:
-            notes.note("the result is beyond the input's scaled integers, and is stored as floats")
+            notes.note("the result does not fit the input's integers, and is stored as floats")
     _state(coding, header)
     header.add_history("The pixels were restored with restore-cli.")
     has_checksums = any(key in header for key in _CHECKSUMS)
@@ -238,7 +237,7 @@ def _can_hold(coding: _Coding, pixels: Pixels) -> bool:
         known = steps[~np.isnan(steps)]
         if known.size < steps.size and coding.blank is None:
             return False
-        if known.size and not coding.holds(known.min(), known.max()):
+        if known.size and not coding.holds(float(known.min()), float(known.max())):
             return False
     return True
 

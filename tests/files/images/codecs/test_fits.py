@@ -78,10 +78,14 @@ def test_scaled_values_are_physical_and_become_floats_rather_than_clip():
     assert "floats" in heard[0].text and "BLANK" not in unit.header
 
 
-def test_clipping_a_star_is_announced():
+@pytest.mark.parametrize("dtype", ["i2", "u2"])
+def test_a_star_that_outgrows_the_integers_is_not_clipped_in_silence(dtype):
+    picture = read_picture(saved(fits.PrimaryHDU(np.full((2, 2), 30000, dtype))))
     with notes.collected() as heard:
-        rewritten(saved(fits.PrimaryHDU(np.full((2, 2), 60000, "u2"))), lambda values: 2 * values)
-    assert "clipped" in heard[0].text and ".npy" in heard[0].text
+        output = opened(encode_picture(3 * picture.values(), picture, ".fits"))
+        encode_picture(3 * picture.values(), picture, ".tif")
+    assert output[0].data == pytest.approx(90000) and "floats" in heard[0].text
+    assert "clipped" in heard[1].text and "write .fits" in heard[1].text
 
 
 def test_nan_stays_nan():
