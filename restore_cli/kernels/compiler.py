@@ -4,7 +4,6 @@ import hashlib
 import os
 import pickle
 import sys
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -16,6 +15,8 @@ from numba.core import event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 from restore_cli.notes import status
+from restore_cli.stopwatch import clock as clock
+from restore_cli.stopwatch import pauses
 
 Loop = TypeVar("Loop", bound=Callable[..., Any])
 
@@ -101,20 +102,11 @@ def inlined(helper: Loop) -> Loop:
 
 
 class _LoadingTimer(event.Listener):
-    def __init__(self) -> None:
-        self.seconds = 0.0
-        self._depth = 0
-        self._since = 0.0
-
     def on_start(self, event: event.Event) -> None:
-        if self._depth == 0:
-            self._since = time.perf_counter()
-        self._depth += 1
+        pauses.begin()
 
     def on_end(self, event: event.Event) -> None:
-        self._depth -= 1
-        if self._depth == 0:
-            self.seconds += time.perf_counter() - self._since
+        pauses.end()
 
 
 class _CompileNotice(event.Listener):
@@ -130,11 +122,5 @@ class _CompileNotice(event.Listener):
         pass
 
 
-_loading = _LoadingTimer()
-event.register("numba:compiler_lock", _loading)
+event.register("numba:compiler_lock", _LoadingTimer())
 event.register("numba:compile", _CompileNotice())
-
-
-def clock() -> float:
-    """Seconds on a clock that stands still while kernels are compiled or loaded."""
-    return time.perf_counter() - _loading.seconds

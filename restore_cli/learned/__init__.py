@@ -1,0 +1,1 @@
+"""The learned prior: its weights, and running them. `training/` makes them."""

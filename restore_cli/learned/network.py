@@ -1,0 +1,68 @@
+"""Runs the network on a picture of any size, in bounded memory."""
+
+from collections.abc import Iterator
+from functools import cache
+from itertools import pairwise, product
+from math import ceil
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from restore_cli.arrays import Array
+from restore_cli.kernels.threads import thread_count
+from restore_cli.learned.planes import Hints, decode_change, encode
+from restore_cli.stopwatch import loading
+
+_WEIGHTS = Path(__file__).with_name("weights")
+#: The network works in cells of this side. Pieces of a picture agree only if they keep in step.
+CELL = 8
+#: Pixels further away than this move a result by far less than a grey level.
+REACH = 32
+_PIECE = 1024
+
+
+def cleaned(picture: Array, hints: Hints) -> Array:
+    """One pass over (channels, height, width), with one or three channels on the scale 0 to 1."""
+    session = _session(_specialist(hints), thread_count())
+    result = np.empty(picture.shape, np.float32)
+    for rows, columns in product(*map(_spans, picture.shape[1:])):
+        seen, kept, within = zip(rows, columns, strict=True)
+        piece = picture[:, *seen]
+        planes = encode(piece, hints.within(seen))
+        if any(side % CELL for side in piece.shape[1:]):
+            spare = [(0, -side % CELL) for side in piece.shape[1:]]
+            planes = np.pad(planes, [(0, 0), *spare], "reflect")
+        (output,) = session.run(None, {"planes": planes[None]})
+        change = decode_change(output[0][:, *within], len(picture))
+        np.add(picture[:, *kept], change, out=result[:, *kept])
+    return result
+
+
+def _specialist(hints: Hints) -> str:
+    if hints.iterated or hints.missing is not None:
+        return "inverse"
+    return "blind" if hints.level is None else "white"
+
+
+def _spans(length: int) -> Iterator[tuple[slice, slice, slice]]:
+    """Along one axis: what a piece sees, what it gives, and where that lies within it."""
+    count = ceil(length / _PIECE)
+    cuts = [length * index // count // CELL * CELL for index in range(count)]
+    for start, stop in pairwise([*cuts, length]):
+        first = max(start - REACH, 0)
+        yield slice(first, stop + REACH), slice(start, stop), slice(start - first, stop - first)
+
+
+@cache
+def _session(specialist: str, threads: int) -> Any:
+    with loading():
+        import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = threads
+    options.log_severity_level = 3
+    # Waiting threads would take the cores from the transforms that run between passes.
+    options.add_session_config_entry("session.force_spinning_stop", "1")
+    weights = _WEIGHTS / f"{specialist}.onnx"
+    return onnxruntime.InferenceSession(weights, options, ["CPUExecutionProvider"])

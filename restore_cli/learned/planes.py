@@ -1,0 +1,60 @@
+"""What the network sees: a picture in opponent colours, and hints on what is wrong with it.
+
+Training and restoring both go through this file, so a change here needs new weights.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from restore_cli.arrays import Array
+
+# Rows: the mean of red, green and blue, and two colour differences. They are orthogonal and of one
+# length, so white noise stays white.
+_TO_OPPONENT = np.float32([[1, 1, 1], [1, 0, -1], [1, -2, 1]] / np.sqrt([[9], [6], [18]]))
+_FROM_OPPONENT = 3 * _TO_OPPONENT.T
+# Brings values near to a unit size.
+_GAIN = 4
+
+
+@dataclass(frozen=True)
+class Hints:
+    level: float | None = None
+    """The standard deviation of white noise. None leaves the kind and level to the network."""
+    iterated: bool = False
+    """The picture comes from a step on the fit. A deblurring's noise then peaks at `level`."""
+    missing: Array | None = None
+    """Pixels that hold only a smooth fill, as (height, width)."""
+
+    def within(self, window: tuple[slice, ...]) -> "Hints":
+        return self if self.missing is None else replace(self, missing=self.missing[window])
+
+
+def encode(picture: Array, hints: Hints) -> Array:
+    """The eight input planes for a picture of one or three channels, on the scale 0 to 1."""
+    planes = np.zeros((8, *picture.shape[1:]), np.float32)
+    planes[: len(picture)] = _GAIN * to_opponent(picture - 0.5)
+    planes[3] = _GAIN * (hints.level or 0)
+    planes[4] = hints.level is None
+    planes[5] = hints.iterated
+    planes[6] = len(picture) == 1
+    if hints.missing is not None:
+        planes[7] = hints.missing
+    return planes
+
+
+def encode_change(change: Array) -> Array:
+    """What the network should put out to add `change` to a picture."""
+    return _GAIN * to_opponent(change)
+
+
+def decode_change(output: Array, channels: int) -> Array:
+    return from_opponent(output[:channels]) / _GAIN
+
+
+def to_opponent(picture: Array) -> Array:
+    return picture if len(picture) == 1 else np.einsum("ij,jyx->iyx", _TO_OPPONENT, picture)
+
+
+def from_opponent(planes: Array) -> Array:
+    return planes if len(planes) == 1 else np.einsum("ij,jyx->iyx", _FROM_OPPONENT, planes)

@@ -1,0 +1,98 @@
+"""A periodic plane larger than the frame, on which blurs are products of spectra.
+
+It serves the methods that need no compiled kernel: blind estimation and the learned prior.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from restore_cli.arrays import Array, Shape
+from restore_cli.kernels.threads import thread_count
+
+# Below this many values, starting threads costs more than they save.
+_THREADED_VALUES = 2**17
+# The frame keeps in step with JPEG's blocks and the network's cells.
+_STEP = 8
+
+
+class Canvas:
+    """Room for a frame of the given shape and for all that a kernel of `reach` brings into it."""
+
+    def __init__(self, frame: Shape, reach: Shape) -> None:
+        starts = [-(-(side // 2) // _STEP) * _STEP for side in reach]
+        sides = list(zip(starts, frame, reach, strict=True))
+        self.frame = tuple(slice(start, start + size) for start, size, _ in sides)
+        self.shape = tuple(fft.next_fast_len(a + n + k // 2 + 2, real=True) for a, n, k in sides)
+        self._workers = thread_count() if np.prod(self.shape) >= _THREADED_VALUES else 1
+
+    def spectrum(self, planes: Array) -> Array:
+        return fft.rfft2(planes, workers=self._workers)
+
+    def planes(self, spectrum: Array) -> Array:
+        """Overwrites `spectrum`."""
+        rows = fft.ifft(spectrum, axis=-2, overwrite_x=True, workers=self._workers)
+        return fft.irfft(rows, self.shape[1], workers=self._workers)
+
+    def filtered(self, planes: Array, gains: Array) -> Array:
+        spectrum = self.spectrum(planes)
+        spectrum *= gains
+        return self.planes(spectrum)
+
+    def transfer(self, kernel: Array) -> Array:
+        return transfer(kernel, self.shape)
+
+    def lags(self, spectrum: Array, most: Shape) -> Array:
+        """Of the inverse transform, only the values within `most` pixels of the origin."""
+        down, across = (np.arange(-m, m + 1) % n for m, n in zip(most, self.shape, strict=True))
+        return fft.irfft(fft.ifft(spectrum, axis=0)[down], self.shape[1])[:, across]
+
+    @cached_property
+    def laplacian(self) -> Array:
+        """The gain in power of the gradient, at each frequency."""
+        down, across = fft.fftfreq(self.shape[0]), fft.rfftfreq(self.shape[1])
+        return 4 * (np.sin(np.pi * down[:, None]) ** 2 + np.sin(np.pi * across) ** 2).astype("f4")
+
+    def holding(self, plane: Array) -> Array:
+        """`plane` in the frame, with each edge fading into the opposite one round the back."""
+        plane = plane.astype(np.float32, copy=False)
+        for axis in (0, 1):
+            room = self.shape[axis] - plane.shape[axis]
+            fade = np.expand_dims(np.linspace(0, 1, room + 2, dtype=np.float32)[1:-1], 1 - axis)
+            bridge = plane.take([-1], axis) * (1 - fade) + plane.take([0], axis) * fade
+            after, before = np.split(bridge, [room - self.frame[axis].start], axis)
+            plane = np.concatenate([before, plane, after], axis)
+        return plane
+
+
+def transfer(kernel: Array, shape: Shape) -> Array:
+    """The spectrum of a kernel centred at index n // 2, on a grid that holds it."""
+    down, across = ((np.arange(k) - k // 2) % n for k, n in zip(kernel.shape, shape, strict=True))
+    rows = np.zeros((len(kernel), shape[1]), np.float32)
+    rows[:, across] = kernel
+    spectrum = np.zeros((shape[0], shape[1] // 2 + 1), np.complex64)
+    spectrum[down] = fft.rfft(rows)
+    return fft.fft(spectrum, axis=0, overwrite_x=True)
+
+
+def power(spectrum: Array) -> Array:
+    return spectrum.real**2 + spectrum.imag**2
+
+
+def gradient(plane: Array) -> Array:
+    """Forward differences down and across, which wrap round."""
+    steps = np.empty((2, *plane.shape), np.float32)
+    np.subtract(plane[1:], plane[:-1], out=steps[0, :-1])
+    np.subtract(plane[:, 1:], plane[:, :-1], out=steps[1, :, :-1])
+    steps[0, -1], steps[1, :, -1] = plane[0] - plane[-1], plane[:, 0] - plane[:, -1]
+    return steps
+
+
+def gradient_adjoint(steps: Array) -> Array:
+    plane = -steps[0] - steps[1]
+    plane[1:] += steps[0, :-1]
+    plane[0] += steps[0, -1]
+    plane[:, 1:] += steps[1, :, :-1]
+    plane[:, 0] += steps[1, :, -1]
+    return plane

@@ -1,0 +1,134 @@
+"""The kinds of damage that the network learns to undo in one pass."""
+
+import io
+from dataclasses import dataclass
+
+import numpy as np
+from crops import SIDE, Crops
+from numpy.random import Generator
+from PIL import Image
+from scipy import ndimage
+
+from restore_cli.arrays import Array
+from restore_cli.learned.planes import Hints, from_opponent
+
+
+@dataclass
+class Example:
+    clean: Array
+    damaged: Array
+    hints: Hints
+    weight: float
+    """Of its error in the loss: larger where errors are small, so that every kind is learned."""
+    counted: Array | float = 1.0
+    """The pixels whose error counts."""
+
+
+def white_noise(rng: Generator, crops: Crops) -> Example:
+    """White noise whose level is given."""
+    clean = crops.take(rng, grey=rng.random() < 0.45)
+    level = rng.uniform(1, 60) / 255 if rng.random() < 0.6 else rng.uniform(10, 30) / 255
+    noisy = clean + level * normal(rng, clean)
+    return Example(
+        clean, _stored(noisy) if rng.random() < 0.25 else noisy, Hints(level), _weight(level)
+    )
+
+
+def unknown_noise(rng: Generator, crops: Crops) -> Example:
+    """White noise of unknown level, which may vary over the frame or with the brightness."""
+    clean = crops.take(rng, grey=rng.random() < 0.35)
+    level = log_uniform(rng, 3, 65) / 255
+    noise = level * normal(rng, clean[:1] if rng.random() < 0.1 else clean)
+    kind = rng.random()
+    if kind < 0.2:
+        noise = noise * np.exp(0.4 * _field(rng))
+    elif kind < 0.45:
+        noise = noise * np.sqrt(2 * clean + rng.uniform(0, 0.2))
+    noisy = clean + noise
+    if rng.random() < 0.6:
+        noisy = compress(rng, noisy, 60, 98) if rng.random() < 0.3 else _stored(noisy)
+    return Example(clean, noisy, Hints(), _weight(level))
+
+
+def camera_noise(rng: Generator, crops: Crops) -> Example:
+    """Grain and colour blotches, as demosaicking and a camera's own filters leave them."""
+    clean = crops.take(rng, grey=rng.random() < 0.1)
+    # At full size, a camera's pictures are softer than a shrunk photo.
+    if rng.random() < 0.85:
+        clean = _smooth(clean, rng.uniform(0.4, 1.5))
+    level = log_uniform(rng, 1.2, 15) / 255
+    grain = _blotches(rng, 1, rng.uniform(0.3, 1))
+    if rng.random() < 0.3:
+        grain += rng.uniform(0.3, 1) * (grain - _smooth(grain, 1.2))  # The camera's sharpening.
+    if rng.random() < 0.3:
+        grain *= np.abs(grain) ** rng.uniform(0, 0.4)  # What its noise reduction lets through.
+    colour = _blotches(rng, 2, rng.uniform(0.8, 2.8)) * rng.uniform(0.2, 0.9)
+    noise = np.concatenate([grain, colour * rng.uniform(0.7, 1.3, (2, 1, 1))])
+    noise += _blotches(rng, 3, rng.uniform(2, 5)) * rng.uniform(0, 0.25)
+    # The tone curve lifts the noise of the shadows, and its shoulder flattens that of the lights.
+    brightness = clean if rng.random() < 0.5 else clean.mean(0, keepdims=True)
+    peak, width = rng.uniform(0.05, 0.5), rng.uniform(0.25, 0.9)
+    gain = 0.3 + 0.9 * np.exp(-(((brightness - peak) / width) ** 2))
+    noisy = clean + level * gain * from_opponent(noise[: len(clean)])
+    noisy = compress(rng, noisy, 75, 99) if rng.random() < 0.5 else _stored(noisy)
+    return Example(clean, noisy, Hints(), _weight(level))
+
+
+def compression(rng: Generator, crops: Crops) -> Example:
+    clean = crops.take(rng, grey=rng.random() < 0.15)
+    worst, best = (7, 35) if rng.random() < 0.7 else (35, 80)
+    return Example(clean, compress(rng, clean, worst, best), Hints(), 1.2)
+
+
+def no_damage(rng: Generator, crops: Crops) -> Example:
+    """A clean crop, at times sharpened, so that crisp texture is not taken for noise."""
+    clean = crops.take(rng, grey=rng.random() < 0.4, as_stored=rng.random() < 0.4)
+    if rng.random() < 0.4:
+        clean = clean + rng.uniform(0.2, 1) * (clean - _smooth(clean, 0.8))
+    clean = _stored(clean)
+    return Example(clean, clean, Hints(), 1.0)
+
+
+def compress(rng: Generator, picture: Array, worst: int, best: int) -> Array:
+    """Through JPEG. The grid of blocks is shifted at times, as in a cropped photo."""
+    top, left = rng.integers(8, size=2) if rng.random() < 0.3 else (0, 0)
+    padded = np.pad(picture, ((0, 0), (top, 0), (left, 0)), "reflect")
+    pixels = np.uint8(np.rint(255 * padded.clip(0, 1))).transpose(1, 2, 0).squeeze()
+    file = io.BytesIO()
+    subsampling = int(rng.choice(3, p=[0.2, 0.15, 0.65]))
+    quality = int(rng.integers(worst, best + 1))
+    Image.fromarray(pixels).save(file, "JPEG", quality=quality, subsampling=subsampling)
+    return np.atleast_3d(Image.open(file)).transpose(2, 0, 1)[:, top:, left:] / np.float32(255)
+
+
+def normal(rng: Generator, like: Array) -> Array:
+    return rng.standard_normal(like.shape, np.float32)
+
+
+def log_uniform(rng: Generator, low: float, high: float) -> float:
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def _weight(level: float) -> float:
+    """A denoiser's error grows about as the root of the noise."""
+    return (25 / 255 / max(level, 4 / 255)) ** 0.5
+
+
+def _stored(picture: Array) -> Array:
+    return np.rint(255 * picture.clip(0, 1)) / 255
+
+
+def _smooth(planes: Array, sigma: float) -> Array:
+    return ndimage.gaussian_filter(planes, (0, sigma, sigma), truncate=3)
+
+
+def _blotches(rng: Generator, count: int, sigma: float) -> Array:
+    noise = rng.standard_normal((count, SIDE, SIDE), np.float32)
+    noise = ndimage.gaussian_filter(noise, (0, sigma, sigma), mode="wrap", truncate=3)
+    return noise / np.sqrt(np.mean(noise**2))
+
+
+def _field(rng: Generator) -> Array:
+    """A slow wave across the crop, between −1 and 1."""
+    y, x = np.ogrid[:SIDE, :SIDE]
+    return np.sin((rng.normal() * y + rng.normal() * x) * 2 / SIDE + rng.uniform(0, 7))

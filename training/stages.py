@@ -1,0 +1,57 @@
+"""The recipe: one network learns every kind of damage, then three copies of it specialise."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from crops import Crops
+from damage import Example, camera_noise, compression, no_damage, unknown_noise, white_noise
+from deblurring import Deblurring
+from filling import Filling, holes
+from numpy.random import Generator
+
+BATCH = 16
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    steps: int
+    #: The first learning rate, which would fall to zero in `falling_steps`.
+    rate: float
+    falling_steps: int
+    #: The share of that rate for the first and last layers, whose jitter shows in the output.
+    share_at_ends: float
+    #: The kinds that are undone in one pass, and their shares of the rest of a batch.
+    shares: dict[Callable[[Generator, Crops], Example], float]
+    #: The places in a batch that go to restorations of several passes.
+    places: tuple[type[Deblurring | Filling], ...] = ()
+
+
+SHARED = Stage(
+    "shared",
+    10_000,
+    1.2e-3,
+    64_000,
+    1.0,
+    {
+        white_noise: 0.32,
+        unknown_noise: 0.14,
+        camera_noise: 0.26,
+        compression: 0.12,
+        no_damage: 0.05,
+        holes: 0.11,
+    },
+    (Deblurring,) * 3,
+)
+SPECIALISTS = (
+    Stage("white", 16_000, 5e-4, 16_000, 0.25, {white_noise: 1}),
+    Stage("inverse", 17_000, 5e-4, 17_000, 0.25, {}, (Deblurring,) * 11 + (Filling,) * 5),
+    Stage(
+        "blind",
+        17_000,
+        5e-4,
+        17_000,
+        0.25,
+        {unknown_noise: 0.2, camera_noise: 0.42, compression: 0.28, no_damage: 0.1},
+    ),
+)
