@@ -13,6 +13,8 @@ class Note(NamedTuple):
 
 Listener = Callable[[Note], None]
 _listeners: ContextVar[tuple[Listener, ...]] = ContextVar("listeners", default=())
+Watcher = Callable[[str, int, int], None]
+_watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 
 
 def note(text: str) -> None:
@@ -28,6 +30,21 @@ def status(text: str) -> None:
 def warn(text: str) -> None:
     """Announce that the result may not be what the user expects."""
     _send(Note("warning", text))
+
+
+def progress(work: str, done: int, total: int) -> None:
+    """Say how far a long step before the iterations has come, to whoever shows a bar."""
+    if watcher := _watcher.get():
+        watcher(work, done, total)
+
+
+@contextmanager
+def watching(watcher: Watcher | None) -> Iterator[None]:
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
 
 
 def repeat(heard: Iterable[Note]) -> None:

@@ -1,5 +1,6 @@
 """What the commands share: grouped help with examples, and the way from flags to a request."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields
 from inspect import cleandoc
@@ -14,7 +15,7 @@ from restore_cli.files.bundled import preset_path
 from restore_cli.files.specs.spec_file import read_spec
 from restore_cli.jobs.request import Options, Request
 from restore_cli.spec.applicable import TASK_KEYWORDS
-from restore_cli.spec.keywords import from_keywords
+from restore_cli.spec.keywords import ANY_SIZE, from_keywords
 from restore_cli.spec.settings import Layer
 
 SETTINGS_FILES = ("spec", "preset")
@@ -34,12 +35,22 @@ ONE_RUN = (
 )
 MANY_FILES = ("recursive", "skip_existing", "summary", "jobs", "max_memory", "scheduler")
 EVERY_SETTING = tuple(dict.fromkeys(name for names in TASK_KEYWORDS.values() for name in names))
+_SIZE = re.compile(rf"-?[\d.]+|{ANY_SIZE}")
 
 
 class Command(click.Command):
     """The docstring's text after "Examples:" is shown as it is, after the main options."""
 
     examples = ""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """The size of `--shake` is optional, and a file's name after the flag is not one."""
+        followed = zip(args, [*args[1:], ""], strict=False)
+        words = [
+            f"{word}={ANY_SIZE}" if word == "--shake" and not _SIZE.fullmatch(after) else word
+            for word, after in followed
+        ]
+        return super().parse_args(ctx, words)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         options = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]

@@ -54,6 +54,8 @@ class Screen:
     ) -> None:
         if self.quiet or not sys.stderr.isatty():
             return
+        if self._bar is not None and (self._bar.total, self._bar.unit) != (total, unit):
+            self.clear_progress()
         if self._bar is None:
             from tqdm import tqdm
 

@@ -19,11 +19,15 @@ Window = dict[str, slice]
 
 
 def telling_window(
-    sizes: Mapping[str, int], read: Callable[[Window], Array], most_values: int = TELLING_VALUES
+    sizes: Mapping[str, int],
+    read: Callable[[Window], Array],
+    most_values: int = TELLING_VALUES,
+    sharpest: bool = False,
 ) -> Window:
     """All of a small image, else a window with much detail, as a slice for each axis letter.
 
-    `read` gives a window's values with X as the last axis, and NaN where they are missing.
+    `read` gives a window's values with X as the last axis, and NaN where they are missing. The
+    `sharpest` one tells most about a blur, and shows a sharp subject on a soft background.
     """
     lengths = dict(sizes)
     while prod(lengths.values()) > most_values:
@@ -40,9 +44,20 @@ def telling_window(
     windows = [dict(zip(sizes, each, strict=True)) for each in product(*map(places, sizes))]
     if len(windows) == 1:
         return windows[0]
-    details = [np.nansum(np.abs(np.diff(read(each)[..., ::4])), dtype=float) for each in windows]
+    details = [(_strong_edges if sharpest else _detail)(read(each)) for each in windows]
     # Rounding must not break a tie, or a tiled and an untiled run would break it differently.
     rounded = [float(f"{detail:.6g}") for detail in details]
     ranked = sorted((n for n, detail in enumerate(rounded) if detail), key=rounded.__getitem__)
-    # Not the very busiest, where texture would pass for noise.
-    return windows[ranked[2 * len(ranked) // 3] if ranked else 0]
+    # Otherwise not the very busiest, where texture would pass for noise.
+    return windows[ranked[-1 if sharpest else 2 * len(ranked) // 3] if ranked else 0]
+
+
+def _detail(values: Array) -> float:
+    return float(np.nansum(np.abs(np.diff(values[..., ::4])), dtype=float))
+
+
+def _strong_edges(values: Array) -> float:
+    """Steps over two pixels, squared, but capped so that a few lamps do not decide."""
+    steps = np.abs(values[..., 2::2] - values[..., :-2:2])
+    span = np.nan_to_num(np.fmax.reduce(values, axis=None) - np.fmin.reduce(values, axis=None))
+    return float(np.nansum(np.minimum(steps, span / 4) ** 2, dtype=float))

@@ -39,11 +39,17 @@ def extra_files(options: Options) -> list[Path | None]:
     return [
         options.log,
         options.save_spec,
+        options.save_spec and kernel_beside(options.save_spec),
         options.save_psf,
         options.overlay,
         options.plot,
         options.report,
     ]
+
+
+def kernel_beside(path: Path) -> Path:
+    """Where the kernel goes that a spec or sidecar cannot hold."""
+    return path.with_name(path.name + ".psf.npy")
 
 
 def check_all(paths: Iterable[Path | None], overwrite: bool, protected: Iterable[Path]) -> None:

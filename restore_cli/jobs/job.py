@@ -14,8 +14,9 @@ from restore_cli.jobs.records import blank_record
 from restore_cli.jobs.request import STREAM, Options, Request
 from restore_cli.jobs.sources import Source
 from restore_cli.notes import Note, collected, note
+from restore_cli.spec.convex_settings import asks_for_convex
 from restore_cli.spec.schema import Spec
-from restore_cli.spec.settings import updated
+from restore_cli.spec.settings import build, updated
 from restore_cli.tasks.task import task_of
 
 
@@ -32,6 +33,8 @@ class Job:
     #: What planning had to say, kept until the job runs.
     notes: tuple[Note, ...] = ()
     wants_thumbnail: bool = False
+    #: Whether no setting keeps `--model auto` from the learned prior.
+    may_learn: bool = False
 
     @property
     def source(self) -> str:
@@ -96,7 +99,7 @@ def plan(request: Request, source: Source, *, alone: bool) -> Planned:
         return failure(source.name, source.problem)
     try:
         with collected(alone=True) as heard:
-            spec, protected = settings_for(request, source.name)
+            spec, protected, may_learn = settings_for(request, source.name)
             output = _output(spec, source)
     except RestoreError as error:
         if alone and isinstance(error, SettingsError):
@@ -104,15 +107,17 @@ def plan(request: Request, source: Source, *, alone: bool) -> Planned:
         return failure(source.name, str(error))
     except OSError as error:
         return failure(source.name, f"cannot read {source.name}: {error.strerror}")
-    return Job(spec, request.options, output, protected, tuple(heard))
+    return Job(spec, request.options, output, protected, tuple(heard), may_learn=may_learn)
 
 
-def settings_for(request: Request, source: str) -> tuple[Spec, tuple[Path, ...]]:
-    """The settings for one input, and every file that a run with them reads."""
-    spec, sidecar = request.spec_for(source)
+def settings_for(request: Request, source: str) -> tuple[Spec, tuple[Path, ...], bool]:
+    """The settings for one input, every file that they read, and `Job.may_learn`."""
+    layers, sidecar = request.layers_for(source)
+    spec = build(*layers)
     if sidecar:
         note(f"using the settings in {sidecar.name}; flags override them")
-    return spec, (*files_read(spec), *request.sources, *filter(None, [sidecar]))
+    protected = (*files_read(spec), *request.sources, *filter(None, [sidecar]))
+    return spec, protected, not any(map(asks_for_convex, layers))
 
 
 def unless_done(job: Planned) -> Planned:

@@ -1,6 +1,7 @@
 """One file's journey: read, choose, solve, write. Every solving command runs `restore_file`."""
 
 from dataclasses import replace
+from functools import partial
 
 from restore_cli import notes
 from restore_cli.errors import DivergedError, InputError, OutputError, RestoreError
@@ -22,7 +23,7 @@ _FULL_LOG_VALUES = 2**20
 
 
 def restore_file(job: Job, progress: Progress | None) -> Outcome:
-    spec, options, choices = job.spec, job.options, Choices(job.spec)
+    spec, options, choices = job.spec, job.options, Choices(job.spec, may_learn=job.may_learn)
 
     # The header tells whether the image fits in memory, before any pixel is decoded.
     is_table = holds_table(job.source, spec)
@@ -33,7 +34,7 @@ def restore_file(job: Job, progress: Progress | None) -> Outcome:
         # It may not. Choose on samples, since the choices decide how much memory it takes.
         with large_image.open_large(job, picture) as large:
             destinations.check_job(job, large.picture)
-            found = survey.survey(large, spec)
+            found = survey.survey(large, choices)
             if options.tile or not memory.fits(found.needed_whole, options):
                 return tile_by_tile.restore_in_tiles(job, large, found, progress)
         choices, job = found.choices, replace(job, notes=(*job.notes, *found.notes))
@@ -46,7 +47,8 @@ def restore_file(job: Job, progress: Progress | None) -> Outcome:
     inputs = observed(loaded.inputs, spec)
 
     # Choose whatever is still open, and solve.
-    result = perform(inputs, choices, _monitor(job, inputs, progress))
+    with notes.watching(progress and partial(_show_estimate, progress)):
+        result = perform(inputs, choices, _monitor(job, inputs, progress))
     _check_convergence(result)
     result = saving.scored_as_written(job, result, loaded.like, inputs)
     record = result_record(job.source, job.output, result)
@@ -96,6 +98,10 @@ def _monitor(job: Job, inputs: Inputs, progress: Progress | None) -> Monitor:
     asked = any((job.options.log, job.options.plot, job.options.report))
     full_log = asked or (job.log is not None and inputs.data.size <= _FULL_LOG_VALUES)
     return Monitor(full_log, callback=(lambda row: progress(_step(row))) if progress else None)
+
+
+def _show_estimate(progress: Progress, work: str, done: int, total: int) -> None:
+    progress(Step(done, work, total, "step"))
 
 
 def _step(row: Record) -> Step:

@@ -74,8 +74,14 @@ def load(spec: Spec, options: Options, picture: Picture | None = None) -> Loaded
         )
         are_dyes = like.holds_dyes_as_colours and not spec.image.axes
         axes = like.axes.replace("S", "C") if are_dyes else like.axes
-        inputs = Inputs(values, axes, like.spacing, hidden=like.hidden)
+        inputs = replace(described(values, like), axes=axes, hidden=like.hidden)
     return Loaded(replace(inputs, **_other_inputs(spec, options)), like)
+
+
+def described(values: Array, picture: Picture) -> Inputs:
+    """The values, with what their file says about them."""
+    is_photograph = picture.is_photograph and not picture.cmyk
+    return Inputs(values, picture.axes, picture.spacing, is_photograph=is_photograph)
 
 
 def preview(source: str, options: Options) -> tuple[Header, Picture | None]:

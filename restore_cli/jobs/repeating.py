@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from restore_cli.spec.applicable import settings_in_use
-from restore_cli.spec.keywords import KEYWORDS, flag_name
+from restore_cli.spec.keywords import ANY_SIZE, KEYWORDS, flag_name
 from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import Layer, to_layer
 
@@ -30,6 +30,8 @@ def flags(settings: Layer) -> Iterator[str]:
     """The flags for whatever differs from the defaults."""
     if length := settings.get("degradation.blur.length"):
         yield from ("--motion", as_word((length, settings.get("degradation.blur.degrees", 0))))
+    if settings.get("degradation.blur.type") == "shake":
+        yield f"--shake={settings.get('degradation.blur.extent', ANY_SIZE)}"
     defaults = to_layer(Spec())
     for path, value in settings.items():
         if path not in _FLAGS or value == defaults.get(path):

@@ -10,7 +10,7 @@ from restore_cli.files.bundled import input_path
 from restore_cli.files.limits import MAX_ENTRIES, MAX_PIXELS
 from restore_cli.files.specs.spec_file import read_spec, sidecar_path
 from restore_cli.spec.schema import Spec
-from restore_cli.spec.settings import Layer, build
+from restore_cli.spec.settings import Layer, blur_family, build
 from restore_cli.tasks.task import task_of
 
 STREAM = "-"
@@ -74,15 +74,19 @@ class Request:
             del layer["reference"]
         return layer, path
 
-    def spec_for(self, source: str) -> tuple[Spec, Path | None]:
+    def layers_for(self, source: str) -> tuple[list[Layer], Path | None]:
         """The settings for one input, with its sidecar under the layers; and that sidecar."""
         layer, path = self.sidecar(source)
         task = task_of(self.spec)
         own = {} if task.measures_pair else {"input": (source,)}
         if not task.reads_sidecars:
-            return build(*self.layers, own), None
+            return [*self.layers, own], None
         layer = {key: value for key, value in layer.items() if key not in _NOT_FROM_SIDECARS}
-        return build(layer, *self.layers, own), path
+        layers = [layer, *self.layers, own]
+        # A file that names a blur and not its light means the stored values.
+        if any(blur_family(each) for each in (layer, *self.layers[: len(self.sources)])):
+            layers.insert(0, {"degradation.light": "encoded"})
+        return layers, path
 
     def with_run_of(self, algo: str) -> "Request":
         """With the parameters that the spec's `compare` list gives `algo`, under the flags."""

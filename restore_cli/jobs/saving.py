@@ -6,7 +6,7 @@ Whatever draws is imported only when a picture is wanted.
 import io
 import shutil
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from restore_cli.arrays import Array
-from restore_cli.files.images.lazy import Index
+from restore_cli.files.images.lazy import Index, LazyArray, Region
 from restore_cli.files.images.picture import Picture
 from restore_cli.files.images.pieces import PictureWriter, picture_writer
 from restore_cli.files.images.whole import default_suffix, encode_picture, write_picture
@@ -24,7 +24,7 @@ from restore_cli.files.safe_write import write_bytes, write_text
 from restore_cli.files.specs.spec_file import write_spec
 from restore_cli.files.tables.log import LOG_COLUMNS, write_csv
 from restore_cli.files.tables.matrix import Table, write_table
-from restore_cli.jobs.destinations import PLOT_SUFFIXES
+from restore_cli.jobs.destinations import PLOT_SUFFIXES, kernel_beside
 from restore_cli.jobs.job import Job
 from restore_cli.jobs.loading import uses_alpha
 from restore_cli.jobs.repeating import repeating_settings
@@ -32,9 +32,11 @@ from restore_cli.jobs.request import STREAM, Options
 from restore_cli.jobs.workers import interrupts
 from restore_cli.notes import note, warn
 from restore_cli.spec.schema import Spec
+from restore_cli.spec.settings import Layer
 from restore_cli.tasks import metrics
 from restore_cli.tasks.choices import Choices
 from restore_cli.tasks.inputs import Inputs
+from restore_cli.tasks.layout import Layout
 from restore_cli.tasks.result import Result
 from restore_cli.tasks.task import FLUX, IMAGE, MASK, task_of
 
@@ -48,7 +50,8 @@ def save_result(path: Path, result: Result, like: Picture | Table, inputs: Input
         write_table(Path("/dev/stdout") if path == Path(STREAM) else path, image, like)
     elif product.axes is None:
         image = with_hidden_kept(image, like, ..., result.spec) if uses_alpha(like) else image
-        save_picture(path, image, like)
+        marked = _marks(inputs, result.spec)
+        save_picture(path, image, with_fill_visible(like, result.spec, marked))
     elif product is FLUX and path.suffix.lower() not in (".npy", ".tif", ".tiff"):
         _save_arrows(path, inputs, result)
     else:
@@ -62,6 +65,35 @@ def with_hidden_kept(values: Array, like: Picture, region: Index, spec: Spec) ->
     if hidden is None:
         return values
     return np.where(hidden[..., None] if "S" in like.axes else hidden, like.values(region), values)
+
+
+def with_fill_visible(like: Picture, spec: Spec, marked: Callable[[Region], Array]) -> Picture:
+    """Opaque where transparent pixels were the hole: all of them, or those that a mask marks."""
+    alpha = like.alpha
+    if alpha is None or not (task_of(spec).fills_hidden and uses_alpha(like)):
+        return like
+
+    def read(region: Region) -> Array:
+        opacity = np.array(alpha[region])
+        holes = opacity == 0
+        if spec.degradation.mask:
+            marks = marked((*region, slice(0, 1)) if "S" in like.axes else region)
+            holes &= marks.reshape(holes.shape)
+        opacity[holes] = like.white
+        return opacity
+
+    if not spec.degradation.mask:
+        note("any transparent pixels were filled and made opaque (--mask names other holes)")
+    return replace(like, alpha=LazyArray(alpha.shape, alpha.dtype, read))
+
+
+def _marks(inputs: Inputs, spec: Spec) -> Callable[[Region], Array]:
+    def marked(region: Region) -> Array:
+        assert inputs.mask is not None
+        layout = Layout(inputs.data.shape, inputs.axes, spec.image)
+        return layout.spread(inputs.mask != spec.degradation.invert_mask, "the mask")[region]
+
+    return marked
 
 
 def as_written(job: Job, values: Array, like: Picture | Table) -> Array:
@@ -84,7 +116,18 @@ def save_log(path: Path, result: Result) -> None:
 
 def save_spec(path: Path, choices: Choices, runs: Sequence[Mapping[str, Any]] = ()) -> None:
     """The spec that repeats a run, or the `runs` of a comparison."""
-    write_spec(path, repeating_settings(choices.spec, runs))
+    layer = repeating_settings(choices.spec, runs)
+    is_estimated = choices.spec.degradation.blur.type == "shake" and not choices.spec.simulate
+    if is_estimated and choices.kernel is not None and path.parts[:2] != ("/", "dev"):
+        layer = with_kernel_saved(layer, choices.kernel, kernel_beside(path))
+    write_spec(path, layer)
+
+
+def with_kernel_saved(layer: Layer, kernel: Array, path: Path) -> Layer:
+    """Write the kernel, and name its file as the blur."""
+    write_picture(path, kernel, Picture.of(kernel, "YX"))
+    others = {key: value for key, value in layer.items() if not key.startswith("degradation.blur.")}
+    return others | {"degradation.blur.type": "psf", "degradation.blur.file": str(path)}
 
 
 def save_choices(options: Options, result: Result) -> None:

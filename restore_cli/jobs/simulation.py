@@ -15,11 +15,11 @@ from restore_cli.files.images.whole import check_format, default_suffix, write_p
 from restore_cli.files.specs.spec_file import sidecar_path, write_spec
 from restore_cli.jobs import memory
 from restore_cli.jobs.batch.planning import check_clashes, for_many, told_apart
-from restore_cli.jobs.destinations import check_all
+from restore_cli.jobs.destinations import check_all, kernel_beside
 from restore_cli.jobs.job import failure, output_path
 from restore_cli.jobs.loading import files_read, header_of, load, preview
 from restore_cli.jobs.request import STREAM, Request
-from restore_cli.jobs.saving import save_picture
+from restore_cli.jobs.saving import save_picture, with_kernel_saved
 from restore_cli.jobs.sources import expanded
 from restore_cli.kernels.threads import limited_threads
 from restore_cli.spec.schema import FORMAT_VERSION, DegradationSpec, Spec
@@ -29,7 +29,7 @@ from restore_cli.spec.settings import Layer, to_layer, updated
 def degrade_files(request: Request) -> Iterator[dict[str, Any]]:
     """A record for each input. As in any batch, one bad file does not stop the rest."""
     damage = request.spec.degradation
-    if damage == DegradationSpec(boundary=damage.boundary, seed=damage.seed):
+    if damage == DegradationSpec(boundary=damage.boundary, light=damage.light, seed=damage.seed):
         raise SettingsError("no damage was named; give a blur such as --sigma 2, --noise or --drop")
     sources = expanded(request, "degraded")
     if len(sources) == 1 and not (sources[0].found or sources[0].problem):
@@ -81,7 +81,9 @@ def degrade_file(request: Request, output: Path | None = None) -> dict[str, Any]
         if output == Path(STREAM):
             raise SettingsError("the mask is written beside the output, so give -o FILE")
         mask_file = output.with_name(output.name + ".mask.png")
-    sidecar = _checked_sidecar(request, output, like, mask_file)
+    has_kernel = damage.blur.type == "shake" and output != Path(STREAM)
+    kernel_file = kernel_beside(output) if has_kernel else None
+    sidecar = _checked_sidecar(request, output, like, mask_file, kernel_file)
     from restore_cli.tasks.degradation import degraded
 
     damaged = degraded(loaded.inputs, spec)
@@ -95,6 +97,8 @@ def degrade_file(request: Request, output: Path | None = None) -> dict[str, Any]
         mask = damaged.mask.reshape(-1, *damaged.mask.shape[-2:]).any(axis=0)
         write_picture(mask_file, np.where(mask, 255, 0).astype(np.uint8))
         layer["degradation.mask"] = str(mask_file)
+    if kernel_file and damaged.psf is not None:
+        layer = with_kernel_saved(layer, damaged.psf, kernel_file)
     layer["task"] = (
         "deblur" if damage.blur.type else "denoise" if damaged.mask is None else "inpaint"
     )

@@ -9,6 +9,7 @@ _VERDICTS = {
     "estimated": "converged",
     "tiles_converged": "each converged",
     "small_change": "small change",
+    "passes_done": "done",
     "max_iter": "not converged",
     "diverged": "not converged: diverged",
     "ruled_out": "ruled out",

@@ -6,12 +6,15 @@ from typing import Literal, NamedTuple
 
 from restore_cli.arrays import Blocks
 
-StopReason = Literal["certified", "estimated", "small_change", "max_iter", "diverged"]
-CONVERGED: tuple[StopReason, ...] = ("certified", "estimated", "small_change")
+StopReason = Literal[
+    "certified", "estimated", "small_change", "passes_done", "max_iter", "diverged"
+]
+CONVERGED: tuple[StopReason, ...] = ("certified", "estimated", "small_change", "passes_done")
 EXPLANATIONS: dict[StopReason, str] = {
     "certified": "the duality gap proves the objective within the tolerance",
     "estimated": "the objective is estimated within the tolerance",
     "small_change": "the change fell below the tolerance",
+    "passes_done": "the learned prior made all its passes, and has no optimum to reach",
     "max_iter": "not converged; raise --max-iter, or loosen --tol",
     "diverged": "the iterates diverged; leave the steps and the relaxation automatic",
 }

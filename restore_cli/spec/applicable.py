@@ -1,11 +1,13 @@
 """Which flags, or keywords, each task takes. Commands and Python functions both read this."""
 
 from restore_cli.spec.catalogue import PARAMETERS
+from restore_cli.spec.convex_settings import CONVEX_ONLY
 from restore_cli.spec.keywords import KEYWORDS
 from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import Layer, to_layer
 
-BLUR = ("sigma", "hsize", "defocus", "motion", "psf", "sigma_z", "boundary")
+BLUR = ("sigma", "hsize", "defocus", "motion", "shake", "psf", "sigma_z", "boundary", "light")
+OPTICS = ("na", "wavelength", "immersion")
 MASK = ("mask", "invert_mask")
 LAYOUT = ("axes", "voxel", "joint_channels", "slices")
 MODEL = ("strength", "lam", "noise", "model", "tv", "bounds", "second_order")
@@ -17,7 +19,7 @@ SOLVER = ("algo", *PARAMETERS, "start", "stop", "tol", "max_iter", "precision", 
 _IMAGE = (*MASK, *IMAGE_MODEL, *LAYOUT, "reference", "simulate", *DAMAGE, *SOLVER)
 
 TASK_KEYWORDS: dict[str, tuple[str, ...]] = {
-    "deblur": (*BLUR, *_IMAGE),
+    "deblur": (*BLUR, *OPTICS, *_IMAGE),
     "denoise": (*_IMAGE, "exact"),
     "inpaint": (*_IMAGE, "exact"),
     "segment": (
@@ -67,6 +69,8 @@ def settings_in_use(spec: Spec) -> Layer:
     paths |= {"version", "task", "input"}
     if not spec.simulate:
         paths -= {KEYWORDS[name] for name in ("seed", "drop", "drop_rows", "drop_text")}
+    if spec.model.name == "learned":
+        paths -= CONVEX_ONLY
     layer = to_layer(spec) | {"solver.tol": spec.solver.tolerance}
     has_blur = spec.task == "deblur"
     return {

@@ -7,6 +7,7 @@ from restore_cli.errors import SettingsError
 from restore_cli.spec.settings import Layer, checked, setting_types
 from restore_cli.spec.values import suggestion
 
+ANY_SIZE = "auto"
 _RENAMED = {
     "defocus": "degradation.blur.radius",
     "psf": "degradation.blur.file",
@@ -18,7 +19,7 @@ _RENAMED = {
     "geometry": "geometry.type",
 }
 # Every other setting goes by the last part of its path, except these.
-_SPEC_ONLY = {"version", "description", "compare", "type", "length", "degrees"}
+_SPEC_ONLY = {"version", "description", "compare", "type", "length", "degrees", "extent"}
 
 KEYWORDS: dict[str, str] = _RENAMED | {
     name: path
@@ -36,8 +37,8 @@ def from_keywords(keywords: Mapping[str, Any], *, as_flags: bool = False) -> Lay
     layer: Layer = {}
     for name, value in keywords.items():
         called = flag_name(name) if as_flags else name
-        if name != "motion" and name not in KEYWORDS:
-            close = suggestion(name, ["motion", *KEYWORDS])
+        if name not in _OF_SEVERAL_KEYS and name not in KEYWORDS:
+            close = suggestion(name, [*_OF_SEVERAL_KEYS, *KEYWORDS])
             cure = (
                 f"did you mean '{close}'?"
                 if close
@@ -46,8 +47,8 @@ def from_keywords(keywords: Mapping[str, Any], *, as_flags: bool = False) -> Lay
             raise SettingsError(f"unknown keyword '{name}'; {cure}")
         if value is None:
             continue
-        if name == "motion":
-            layer |= _motion(value, called)
+        if name in _OF_SEVERAL_KEYS:
+            layer |= _OF_SEVERAL_KEYS[name](value, called)
         else:
             layer[KEYWORDS[name]] = checked(KEYWORDS[name], value, called)
     return layer
@@ -62,3 +63,13 @@ def _motion(value: Any, called: str) -> Layer:
         path: checked(path, part, f"the {path.rpartition('.')[2]} of {called}")
         for path, part in zip(paths, parts, strict=True)
     }
+
+
+def _shake(value: Any, called: str) -> Layer:
+    """True, like the flag alone, leaves the size open."""
+    if isinstance(value, bool) or value == ANY_SIZE:
+        return {"degradation.blur.type": "shake"} if value else {}
+    return {"degradation.blur.extent": checked("degradation.blur.extent", value, called)}
+
+
+_OF_SEVERAL_KEYS = {"motion": _motion, "shake": _shake}

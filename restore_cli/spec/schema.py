@@ -17,10 +17,11 @@ Finite = Annotated[float, Meta(ge=-_LARGEST, le=_LARGEST, description="a finite 
 Limit = Annotated[float, Meta(description="a number, inf or -inf")]
 Share = Annotated[float, Meta(ge=0, le=1, description="a number from 0 to 1")]
 Count = Annotated[int, Meta(ge=1, le=2**62, description="a whole number, 1 or more")]
+Extent = Annotated[int, Meta(ge=3, le=1001, description="a whole number from 3 to 1001")]
 Seed = Annotated[int, Meta(ge=0, le=2**63 - 1, description="a whole number, 0 or more")]
 
 TaskName = Literal["deblur", "denoise", "inpaint", "segment", "ct", "emd", "complete"]
-ModelName = Literal["auto", "tv-l2", "tv-l1", "tv-kl", "tgv-l2", "tgv-l1", "tgv-kl"]
+ModelName = Literal["auto", "learned", "tv-l2", "tv-l1", "tv-kl", "tgv-l2", "tgv-l1", "tgv-kl"]
 #: How a result is held to the data: squared, absolute or Poisson error, or equality.
 Fit = Literal["l2", "l1", "kl", "exact"]
 AlgorithmName = Literal[
@@ -46,7 +47,9 @@ class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class BlurSpec(Section, frozen=True):
-    type: Literal["gaussian", "defocus", "motion", "psf", "none"] | None = None
+    type: Literal["gaussian", "defocus", "motion", "shake", "widefield", "psf", "none"] | None = (
+        None
+    )
     sigma: Positive | None = None
     #: A Gaussian's width along z, in slices; without it each slice is blurred alone.
     sigma_z: Positive | None = None
@@ -54,6 +57,12 @@ class BlurSpec(Section, frozen=True):
     radius: Positive | None = None
     length: Positive | None = None
     degrees: Finite | None = None
+    #: The most pixels that a shake is wide.
+    extent: Extent | None = None
+    #: A widefield objective: its aperture, each channel's emission in nm, and the medium's index.
+    na: Positive | None = None
+    wavelength: tuple[Positive, ...] | None = None
+    immersion: Positive | None = None
     file: str | None = None
 
 
@@ -71,6 +80,8 @@ class DegradationSpec(Section, frozen=True):
     blur: BlurSpec = BlurSpec()
     #: A blur that was simulated with `reflect` is restored as `unknown`.
     boundary: Literal["unknown", "reflect", "periodic"] = "unknown"
+    #: What the blur acted on. None is `auto`, except with a λ that was given, or when simulating.
+    light: Literal["auto", "linear", "encoded"] | None = None
     noise: NoiseSpec = NoiseSpec()
     mask: str | None = None
     invert_mask: bool = False

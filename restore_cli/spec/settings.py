@@ -23,9 +23,11 @@ _BLUR_FAMILIES = {
     "gaussian": ("sigma", "hsize", "sigma_z"),
     "defocus": ("radius",),
     "motion": ("length", "degrees"),
+    "shake": ("extent",),
+    "widefield": ("na", "wavelength", "immersion"),
     "psf": ("file",),
 }
-_BLUR_CURE = "give one of --sigma, --defocus, --motion and --psf"
+_BLUR_CURE = "give one of --sigma, --defocus, --motion, --shake, --na and --psf"
 
 
 def _leaves(section: type[Section], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -107,7 +109,7 @@ def build(*layers: Mapping[str, Any]) -> Spec:
     """One spec, in which later layers win. A blur of another family replaces the earlier one."""
     merged: Layer = {}
     for layer in layers:
-        family = _blur_family(layer)
+        family = blur_family(layer)
         if family and family != merged.get(_BLUR + "type"):
             merged = {path: value for path, value in merged.items() if not path.startswith(_BLUR)}
         merged |= {**layer, _BLUR + "type": family} if family else layer
@@ -129,7 +131,7 @@ def to_tree(layer: Mapping[str, Any]) -> dict[str, Any]:
     return tree
 
 
-def _blur_family(layer: Mapping[str, Any]) -> str | None:
+def blur_family(layer: Mapping[str, Any]) -> str | None:
     named = {layer.get(_BLUR + "type")} - {None}
     for family, keys in _BLUR_FAMILIES.items():
         if any(layer.get(_BLUR + key) is not None for key in keys):

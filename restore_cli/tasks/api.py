@@ -35,11 +35,13 @@ def deblur(image: ArrayLike, **settings: Any) -> Result:
     """Undo a blur: minimise λ/2·‖k∗x − image‖² + TV(x), or the `model` named.
 
     The blur is `sigma` (with `hsize`), `defocus`, `motion=(length, degrees)` or `psf`; with none,
-    it is estimated. A larger `lam` stays closer to the input, and by default it is automatic.
+    it is estimated, camera shake included. A larger `lam` stays closer to the input, and by default
+    it is automatic. `model="learned"` is the command's choice for a photograph.
 
     >>> deblur(photo, defocus=4).image  # doctest: +SKIP
     """
-    return _solve("deblur", as_values(image), settings)
+    is_photo = _is_colour_photo(image) and settings.get("axes") in (None, "YXS")
+    return _solve("deblur", as_values(image), settings, is_photograph=is_photo)
 
 
 def denoise(image: ArrayLike, **settings: Any) -> Result:
@@ -84,7 +86,7 @@ def emd(first: ArrayLike, second: ArrayLike, **settings: Any) -> Result:
 
     The result has `distance`, `lower` and `upper`; its `image` is the flux (down, right).
     """
-    return _solve("emd", as_values(first), settings, as_values(second))
+    return _solve("emd", as_values(first), settings, other=as_values(second))
 
 
 def complete(matrix: ArrayLike, **settings: Any) -> Result:
@@ -112,10 +114,15 @@ def solve(problem: Problem, *, average: bool = False, **settings: Any) -> Soluti
     return run(problem, build(layer).solver, monitor)
 
 
-def _solve(task: str, data: Array, settings: dict[str, Any], other: Array | None = None) -> Result:
+def _is_colour_photo(image: ArrayLike) -> bool:
+    pixels = np.asarray(image)
+    return pixels.dtype in (np.uint8, np.uint16) and pixels.ndim == 3 and pixels.shape[2] == 3
+
+
+def _solve(task: str, data: Array, settings: dict[str, Any], **more: Any) -> Result:
     monitor = _monitor(settings)
     inputs, spec = _prepare(task, data, settings)
-    return perform(observed(replace(inputs, other=other), spec), Choices(spec), monitor)
+    return perform(observed(replace(inputs, **more), spec), Choices(spec), monitor)
 
 
 def _monitor(settings: dict[str, Any]) -> Monitor:

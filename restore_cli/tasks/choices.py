@@ -24,6 +24,8 @@ class Choices:
     noise: float | None = None
     #: Each channel's own choices, where the channels of a stack are restored separately.
     channels: tuple["Choices", ...] = ()
+    #: Whether `--model auto` may take the learned prior for a photograph.
+    may_learn: bool = False
 
     def of_channel(self, number: int) -> "Choices":
         return self.channels[number] if self.channels else self

@@ -6,14 +6,17 @@ import numpy as np
 
 from restore_cli.arrays import Array
 from restore_cli.errors import InputError
+from restore_cli.light import to_encoded, to_linear
 from restore_cli.operators.convolution import Convolution
-from restore_cli.spec.schema import DegradationSpec, NoiseSpec, Spec
+from restore_cli.operators.shake import random_shake
+from restore_cli.spec.schema import BlurSpec, DegradationSpec, NoiseSpec, Spec
 from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.layout import Layout
 from restore_cli.tasks.restoration.blur_kernel import kernel_for
 
 _OVERLAY = "The quick brown fox jumps over the lazy dog 0123456789 "
 _MOST_PHOTONS = 1e18
+_USUAL_SHAKE = 21
 
 
 def degraded(clean: Inputs, spec: Spec) -> Inputs:
@@ -21,6 +24,8 @@ def degraded(clean: Inputs, spec: Spec) -> Inputs:
     damage = spec.degradation
     layout = Layout(clean.data.shape, clean.axes, spec.image)
     rng = np.random.default_rng(damage.seed)
+    if damage.blur.type == "shake":
+        clean = replace(clean, psf=random_shake(damage.blur.extent or _USUAL_SHAKE, rng))
     image = with_noise(_blurred(clean, damage, layout), damage.noise, rng)
     mask = _holes(clean, damage, layout, rng)
     if mask is not None:
@@ -31,13 +36,15 @@ def degraded(clean: Inputs, spec: Spec) -> Inputs:
 
 def _blurred(clean: Inputs, damage: DegradationSpec, layout: Layout) -> Array:
     parts = layout.split(clean.data).astype(np.float64, order="C")
-    kernel = kernel_for(damage.blur, clean.psf, parts.shape[2:])
+    is_drawn, is_linear = damage.blur.type == "shake", damage.light == "linear"
+    kernel = kernel_for(BlurSpec("psf") if is_drawn else damage.blur, clean.psf, parts.shape[2:])
     if kernel is not None:
         if not np.isfinite(parts).all():
             raise InputError("a blur would spread the image's NaNs everywhere; inpaint it first")
         blur = Convolution(kernel, parts.shape[2:], periodic=damage.boundary == "periodic")
         for part in parts.reshape(-1, *parts.shape[2:]):
-            part[...] = blur.apply(blur.extended(part, "symmetric"))
+            blurred = blur.apply(blur.extended(to_linear(part) if is_linear else part, "symmetric"))
+            part[...] = to_encoded(blurred) if is_linear else blurred
     return layout.join(parts)
 
 

@@ -13,7 +13,7 @@ from restore_cli.tasks.restoration.priors import TV, model_of
 Sizes = Mapping[str, int]
 Footprint = Callable[[Sizes, Spec], int]
 
-_BLUR, _HOLES, _SCORES = 10, 5, 8
+_HOLES, _SCORES = 5, 8
 # Parts that wait their turn are held as input and as result, and copied to be joined and written.
 _WAITING = 5
 _CUT, _TRANSPORT, _COMPLETION, _SINOGRAM, _SLICE = 40, 44, 32, 16, 22
@@ -27,7 +27,7 @@ def of_restoration(sizes: Sizes, spec: Spec) -> int:
     in_turn = "T" + "C" * (not image.joint_channels) + "Z" * image.slices
     solved = prod(size for axis, size in sizes.items() if axis not in in_turn)
     arrays = prior.arrays + prior.arrays_for_depth * (sizes.get("Z", 1) > 1 and not image.slices)
-    arrays += _BLUR * (spec.task == "deblur")
+    arrays += prior.arrays_for_blur * (spec.task == "deblur")
     arrays += _HOLES * bool(spec.task == "inpaint" or spec.degradation.mask or spec.model.impulses)
     arrays += _SCORES * bool(spec.reference or spec.simulate)
     return arrays * solved + _WAITING * (prod(sizes.values()) - solved)

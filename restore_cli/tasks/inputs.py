@@ -30,6 +30,8 @@ class Inputs:
     angles: Array | None = None
     flat: Array | None = None
     dark: Array | None = None
+    #: Whether it is one grey or RGB plane that is judged by eye, with a tone curve and clipping.
+    is_photograph: bool = False
 
 
 def as_values(array: ArrayLike, name: str = "the image") -> Array:

@@ -57,7 +57,7 @@ def compare(
     """
     algos, weights, models = (_listed(name, flags.pop(name)) for name in _LISTS)
     request = request_from(flags, inputs)
-    is_sweep = len(weights) > 1 or len(models) > 1
+    is_sweep = len(weights) > 1 or len(models) > 1 or "learned" in models
     runs = tuple({"algo": name} for name in algos) or request.spec.compare
     if all_algos or not (runs or is_sweep):
         runs = tuple({"algo": name} for name in CATALOGUE)

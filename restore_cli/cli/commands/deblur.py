@@ -12,12 +12,13 @@ from restore_cli.spec.applicable import TASK_KEYWORDS
 def deblur(inputs: tuple[str, ...], **flags: Any) -> int:
     """Sharpen a blurred image.
 
-    Name the blur with one of --sigma, --defocus, --motion and --psf. Without one it comes from the
-    sidecar IN.yaml, or is estimated from the image.
+    Camera shake, defocus, straight motion and Gaussian blur are estimated from the image, unless a
+    flag or the sidecar IN.yaml names the blur.
 
     Examples:
       restore deblur photo.jpg
       restore deblur photo.jpg --defocus 4 --strength 1.5 -o sharp.png
+      restore deblur photo.jpg --shake 41 --save-psf kernel.png
       restore deblur stack.tif --psf bead.tif
       restore deblur in.png --hsize 12 --sigma 5 --boundary periodic --algo rpdha2
     """

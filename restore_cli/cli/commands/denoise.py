@@ -9,7 +9,7 @@ from restore_cli.spec.applicable import TASK_KEYWORDS
 def denoise(inputs: tuple[str, ...], **flags: Any) -> int:
     """Remove noise.
 
-    Its kind (Gaussian, salt and pepper, photon) and its level are measured from the image.
+    Its kind (camera, JPEG, Gaussian, salt and pepper, photon) and level come from the image.
 
     Examples:
       restore denoise photo.jpg

@@ -34,7 +34,7 @@ def run_comparison(
     _check_usage(request.spec, lineup)
     options = request.options
     with collected(alone=True) as planning:
-        spec, protected = settings_for(request, request.spec.input[0])
+        spec, protected, _ = settings_for(request, request.spec.input[0])
     destinations.check_picture_names(options)
     loaded = _load_if_it_fits(spec, options, len(lineup.runs))
     folder = Path(spec.output) if spec.output and names_folder(spec.output) else None

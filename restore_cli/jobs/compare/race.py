@@ -54,7 +54,7 @@ class Lineup:
 
     @property
     def is_sweep(self) -> bool:
-        return len(self.models) > 1 or len(self.weights) > 1
+        return len(self.models) > 1 or len(self.weights) > 1 or "learned" in self.models
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 from restore_cli import notes
 from restore_cli.arrays import Array
 from restore_cli.axes import AXIS_ORDER, guess_axes
+from restore_cli.light import to_encoded, to_linear
 from restore_cli.operators.convolution import Convolution
 from restore_cli.operators.projector import Projector
 from restore_cli.report.pixels import Raster, Window, overlay, thumbnail
@@ -114,7 +115,10 @@ class Display:
         volume = _middle(result.image, self.axes, whole_depth=result.psf.ndim == 3)
         volume = np.ascontiguousarray(np.moveaxis(volume, -1, 0))
         blur = Convolution(result.psf, volume.shape, periodic)
-        blurred = blur.apply(blur.extended(volume, "edge"))[:, volume.shape[1] // 2]
+        is_linear = result.spec.degradation.light == "linear"
+        scene = blur.extended(to_linear(volume) if is_linear else volume, "edge")
+        blurred = blur.apply(scene)[:, volume.shape[1] // 2]
+        blurred = to_encoded(blurred) if is_linear else blurred
         residual = self._before - np.moveaxis(blurred, 0, -1)
         if not periodic:
             rows, columns = (size // 2 for size in result.psf.shape[-2:])

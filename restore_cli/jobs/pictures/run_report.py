@@ -39,10 +39,11 @@ def result_report(job: Job, inputs: Inputs, result: Result, record: Mapping[str,
         else:
             pictures.append((jpeg(sampled(raster, SMALL)), caption))
             layers.append(Layer("residual", raster))
+    has_optimum = result.converged and result.stop_reason != "passes_done"
     return page.page(
         f"restore {spec.task}",
         heading([record["input"], *spec.input[1:]]),
-        f"Converged: {result.message}." if result.converged else f"{result.message.capitalize()}.",
+        f"Converged: {result.message}." if has_optimum else f"{result.message.capitalize()}.",
         viewer(layers, remarks),
         page.section("Figures", page.figures(record)),
         page.section("What was assumed", page.note_list([*job.notes, *result.notes])),

@@ -56,6 +56,8 @@ class Grid:
     sizes: Mapping[str, int]
     core: Mapping[str, int]
     overlap: Mapping[str, int]
+    #: Windows start at multiples of this, along Y and X.
+    cell: int = 1
 
     def __len__(self) -> int:
         return prod(map(self._count, self.sizes))
@@ -70,9 +72,15 @@ class Grid:
     @property
     def largest_window(self) -> dict[str, int]:
         return {
-            axis: min(size, ceil(size / self._count(axis)) + 2 * self.overlap.get(axis, 0))
+            axis: min(
+                size,
+                ceil(size / self._count(axis)) + 2 * self.overlap.get(axis, 0) + self._slack(axis),
+            )
             for axis, size in self.sizes.items()
         }
+
+    def _slack(self, axis: str) -> int:
+        return self.cell - 1 if axis in "YX" else 0
 
     def _count(self, axis: str) -> int:
         return ceil(self.sizes[axis] / self.core[axis])
@@ -84,7 +92,8 @@ class Grid:
         for number in range(count):
             start, stop = size * number // count, size * (number + 1) // count
             before, after = fade * (start > 0), fade * (stop < size)
-            window = slice(max(start - overlap, 0), min(stop + overlap, size))
+            first = max(start - overlap, 0)
+            window = slice(first - first % (self._slack(axis) + 1), min(stop + overlap, size))
             yield Span(window, slice(start - before, stop + after), 2 * before, 2 * after)
 
 
@@ -103,7 +112,11 @@ def overlap_for(choices: Choices, contrast: float, has_holes: bool) -> dict[str,
 
 
 def grids(
-    sizes: Mapping[str, int], overlap: Mapping[str, int], spec: Spec, side: int | None
+    sizes: Mapping[str, int],
+    overlap: Mapping[str, int],
+    spec: Spec,
+    side: int | None,
+    cell: int = 1,
 ) -> Iterator[Grid]:
     """Grids of ever smaller tiles. A `side` that was asked for is kept, and only depth shrinks."""
     image = spec.image
@@ -112,7 +125,7 @@ def grids(
     wanted |= {} if image.joint_channels else {"C": 1}
     core = {axis: min(size, wanted.get(axis, size)) for axis, size in sizes.items()}
     while True:
-        yield Grid(sizes, core, overlap)
+        yield Grid(sizes, core, overlap, cell)
         free = [axis for axis in ("Z" if side else "ZYX") if core.get(axis, 0) > _SMALLEST[axis]]
         if not free:
             return

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from restore_cli.files.images.picture import Picture
 from restore_cli.files.images.pieces import open_picture
 from restore_cli.files.masks_and_psfs import open_mask, read_psf
 from restore_cli.jobs.job import Job
-from restore_cli.jobs.loading import uses_alpha
+from restore_cli.jobs.loading import described, uses_alpha
 from restore_cli.spec.schema import Spec
 from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.layout import Layout
@@ -62,9 +62,9 @@ class LargeImage:
 
     def inputs(self, values: Array, missing: Array) -> Inputs:
         # Unlike a mask, `hidden` is not announced, and may cover everything.
-        return Inputs(values, self.picture.axes, self.picture.spacing, self.psf, hidden=missing)
+        return replace(described(values, self.picture), psf=self.psf, hidden=missing)
 
-    def sample(self, spec: Spec, channel: slice, most_values: int) -> Inputs:
+    def sample(self, spec: Spec, channel: slice, most_values: int, sharpest: bool) -> Inputs:
         """The window of those channels that stands for the image, at the middle time point."""
         in_turn = "TZ" if spec.image.slices else "T"
         middles = {axis: size // 2 for axis, size in self.sizes.items() if axis in in_turn}
@@ -81,7 +81,7 @@ class LargeImage:
             values, missing = self.read(region(window))
             return np.moveaxis(np.where(missing, np.nan, values), list(sizes).index("X"), -1)
 
-        return self.inputs(*self.read(region(telling_window(sizes, known, most_values))))
+        return self.inputs(*self.read(region(telling_window(sizes, known, most_values, sharpest))))
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from restore_cli.jobs.job import Job
 from restore_cli.jobs.tiles.grid import Grid, grids, overlap_for
 from restore_cli.jobs.tiles.large_image import LargeImage
 from restore_cli.jobs.tiles.survey import Survey
+from restore_cli.tasks.restoration.priors import model_of
 
 # Arrays the size of a tile that wait beside each solve: inputs, results and strips to be faded.
 _WAITING_BYTES = 32
@@ -40,7 +41,8 @@ def lay_out(job: Job, large: LargeImage, found: Survey) -> TilePlan:
         solving = max(memory.needed_for_block(window, each.spec, stored) for each in channels)
         return solving + _WAITING_BYTES * prod(window.values())
 
-    candidates = list(grids(large.sizes, overlap, job.spec, job.options.tile))
+    cell = max(model_of(each.spec).prior.cell for each in channels)
+    candidates = list(grids(large.sizes, overlap, job.spec, job.options.tile, cell))
     # Room for two keeps two cores busy; it is not worth tiles that are mostly overlap.
     pairs = (grid for grid in candidates if 2 * cost(grid) <= left and not _is_wasteful(grid))
     grid = next(pairs, None) or next((each for each in candidates if cost(each) <= left), None)

@@ -8,10 +8,9 @@ from restore_cli.jobs.tiles.holes import has_holes
 from restore_cli.jobs.tiles.large_image import LargeImage
 from restore_cli.kernels.threads import limited_threads
 from restore_cli.notes import Note, collected
-from restore_cli.spec.schema import Spec
+from restore_cli.stopwatch import clock
 from restore_cli.tasks.choices import Choices
-from restore_cli.tasks.restoration.automatic import needs_estimates
-from restore_cli.tasks.restoration.priors import method_for
+from restore_cli.tasks.restoration.automatic import needs_estimates, seeks_blur
 from restore_cli.tasks.restoration.restore import about_channel, choose_on
 
 _CONTRAST_SAMPLE_VALUES = 2**18
@@ -31,21 +30,21 @@ class Survey:
     notes: list[Note]
 
 
-def survey(large: LargeImage, spec: Spec) -> Survey:
+def survey(large: LargeImage, asked: Choices) -> Survey:
+    spec = asked.spec
     holes = has_holes(large, spec)
-    clock = method_for(spec).clock
     began = clock()
     # A very small budget is exceeded for this step, so that the choices are an untiled run's.
-    most_values = TELLING_VALUES if needs_estimates(spec) else _CONTRAST_SAMPLE_VALUES
+    most_values = TELLING_VALUES if needs_estimates(asked) else _CONTRAST_SAMPLE_VALUES
     count = large.sizes.get("C", 1)
     alone = [slice(channel, channel + 1) for channel in range(count)]
     groups = [slice(0, count)] if spec.image.joint_channels else alone
     channels, contrasts = [], []
     with collected() as heard, limited_threads(spec.solver.threads):
         for number, group in enumerate(groups):
-            sample = large.sample(spec, group, most_values)
+            sample = large.sample(spec, group, most_values, seeks_blur(asked))
             with about_channel(number, len(groups)):
-                channels.append(choose_on(sample, spec))
+                channels.append(choose_on(sample, asked))
             assert sample.hidden is not None
             known = sample.data[~sample.hidden]
             contrasts.append(float(known.std()) if known.size else 0.0)

@@ -27,10 +27,10 @@ from restore_cli.jobs.workers.pool import Lost, Threads, Workers
 from restore_cli.kernels.threads import limited_threads, thread_count
 from restore_cli.solvers.history import Monitor
 from restore_cli.spec.settings import updated
+from restore_cli.stopwatch import clock
 from restore_cli.tasks.choices import Choices
 from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.perform import perform
-from restore_cli.tasks.restoration.priors import method_for
 from restore_cli.tasks.restoration.restore import combined
 from restore_cli.tasks.result import Result
 
@@ -77,10 +77,10 @@ class _TiledRun:
 
     def finish(self, progress: Progress | None) -> Outcome:
         job, tally = self.job, self.tally
-        clock = method_for(self.found.choices.of_channel(0).spec).clock
         began = clock() - self.found.seconds
         assert job.output
-        with saving.piecewise(job.output, self.large.picture) as writer:
+        like = saving.with_fill_visible(self.large.picture, job.spec, self.large.marked)
+        with saving.piecewise(job.output, like) as writer:
             self._solve(Mosaic(partial(self._write, writer)), progress)
             result = combined(list(tally.worst.values()), job.spec)
             record = self._record(result, clock() - began)
@@ -151,7 +151,8 @@ class _TiledRun:
             self.tally.score(written, large.reference.values(region), large.picture.axes)
 
     def _record(self, worst: Result, seconds: float) -> dict[str, Any]:
-        reason = "tiles_converged" if worst.converged else worst.stop_reason
+        has_optimum = worst.converged and worst.stop_reason != "passes_done"
+        reason = "tiles_converged" if has_optimum else worst.stop_reason
         whole = {"seconds": seconds, "stop_reason": reason, "objective": None, "gap": None}
         whole["tiles"] = len(self.plan.grid)
         record = result_record(self.job.source, self.job.output, worst)

@@ -4,27 +4,33 @@ import numpy as np
 
 from restore_cli.arrays import pixel_sample
 from restore_cli.errors import SettingsError
-from restore_cli.kernels.threads import serial_blas
 from restore_cli.notes import note
-from restore_cli.spec.schema import Spec
+from restore_cli.stopwatch import loading
 from restore_cli.tasks.choices import Choices
-from restore_cli.tasks.restoration.blur_kernel import as_flags
-from restore_cli.tasks.restoration.priors import TGV, TV, Model, method_for, name_of
+from restore_cli.tasks.restoration.priors import LEARNED, TGV, TV, Model, method_for, name_of
 from restore_cli.tasks.restoration.subject import Subject
 
 # Under impulses, other pixels are left alone if their noise is below this share of the contrast.
 _NEGLIGIBLE_NOISE = 0.06
 _MANY_HOT_PIXELS = 20
+# A kernel whose largest weight is less spreads even a star too widely to pass for a hot pixel.
+_PEAK_OF_A_BLURRED_POINT = 0.12
 
 
-def needs_estimates(spec: Spec) -> bool:
-    return spec.model.lam is None or (spec.task == "deblur" and spec.degradation.blur.type is None)
+def seeks_blur(choices: Choices) -> bool:
+    is_open = choices.spec.degradation.blur.type in (None, "shake") and choices.kernel is None
+    return choices.spec.task == "deblur" and is_open
+
+
+def needs_estimates(choices: Choices) -> bool:
+    spec = choices.spec
+    return spec.model.lam is None or seeks_blur(choices) or spec.degradation.light == "auto"
 
 
 def choose(subject: Subject) -> Choices:
     """Each step rests on those before it. What is settled already costs nothing."""
-    if subject.spec.task == "deblur" and subject.spec.degradation.blur.type is None:
-        _choose_blur(subject)
+    if subject.spec.task == "deblur":
+        _choose_blur_and_light(subject)
     if subject.spec.model.impulses is None:
         _choose_impulses(subject)
     _choose_exactness(subject)
@@ -34,35 +40,30 @@ def choose(subject: Subject) -> Choices:
     return subject.choices
 
 
-def _choose_blur(subject: Subject) -> None:
-    from restore_cli.estimate.blur.identify import estimate_blur
-
-    hit = subject.impulses if subject.missing is None else subject.impulses | subject.missing
-    with serial_blas():
-        found = estimate_blur(subject.data, hit if hit.any() else None)
-    if found.family in ("sharp", "unknown"):
-        subject.settle({"degradation.blur.type": "none"})
-        verdict = {
-            "sharp": "the image is already sharp",
-            "unknown": "no Gaussian, defocus or motion blur fits the image",
-        }[found.family]
-        note(f"{verdict}, so only noise is removed (--sigma, --defocus, --motion, --psf)")
+def _choose_blur_and_light(subject: Subject) -> None:
+    seeks, light = seeks_blur(subject.given), subject.spec.degradation.light
+    if not seeks and light in ("linear", "encoded"):
         return
-    subject.noise_floor = found.noise_floor or 0.0
-    sizes = ("sigma", "radius", "length", "degrees")
-    subject.settle({f"degradation.blur.{name}": getattr(found, name) for name in sizes})
-    note(f"blur estimated from the image: {as_flags(subject.spec.degradation.blur)}")
+    if not (seeks or subject.inputs.is_photograph):
+        subject.settle({"degradation.light": "encoded"})
+        return
+    with loading():
+        from restore_cli.tasks.restoration.blur_choice import choose_blur, choose_light
+    (choose_blur if seeks else choose_light)(subject)
 
 
 def _choose_impulses(subject: Subject) -> None:
-    settings = subject.spec.model
-    wanted = settings.name == "auto" and settings.lam is None and subject.spec.task != "inpaint"
-    count = np.count_nonzero(subject.impulses) if wanted else 0
-    found = bool(count) and subject.noise.kind == "salt-pepper"
-    subject.settle({"model.impulses": found})
-    if found:
+    settings, kernel = subject.spec.model, subject.kernel
+    is_open = settings.name in ("auto", "learned") and settings.lam is None
+    count = np.count_nonzero(subject.impulses) if is_open and subject.spec.task != "inpaint" else 0
+    are_salt = bool(count) and subject.noise.kind == "salt-pepper"
+    are_hot = bool(count) and kernel is not None and kernel.max() < _PEAK_OF_A_BLURRED_POINT
+    subject.settle({"model.impulses": are_salt or are_hot})
+    if are_salt:
         share = count / subject.data.size
         note(f"{share:.1%} of the values are salt or pepper, and are filled in (--no-impulses)")
+    elif are_hot:
+        note(f"hot pixels, sharper than the blur allows, are filled in: {count:,} (--no-impulses)")
     elif count >= _MANY_HOT_PIXELS:
         note(f"{count:,} lone values may be hot pixels or stars; --impulses fills them in")
 
@@ -97,6 +98,8 @@ def _best_model(subject: Subject) -> Model:
     settings = subject.spec.model
     if settings.lam is not None:
         return Model(TV, "l2")
+    if subject.may_learn and _has_a_photographs_noise(subject):
+        return Model(LEARNED, "l2")
     if settings.exact:
         return Model(TGV, "l2")
     prior = TGV if subject.spec.task == "inpaint" else TV
@@ -104,6 +107,14 @@ def _best_model(subject: Subject) -> Model:
         return Model(prior, "l1")
     is_counted = subject.noise.kind == "poisson" and not _has_blank_margin(subject)
     return Model(prior, "kl" if is_counted else "l2")
+
+
+def _has_a_photographs_noise(subject: Subject) -> bool:
+    """Salt and pepper is not, and grey photon counts are a measurement."""
+    if subject.spec.task == "inpaint" and subject.spec.model.exact:
+        return True
+    kind = subject.noise.kind
+    return kind == "gaussian" or (kind == "poisson" and len(subject.data) > 1)
 
 
 def _has_blank_margin(subject: Subject) -> bool:

@@ -37,6 +37,8 @@ def kernel_for(blur: BlurSpec, measured: Array | None, shape: Shape) -> Array | 
 
 
 def as_flags(blur: BlurSpec) -> str:
+    if blur.type == "shake":
+        return "--shake"
     if blur.sigma:
         extras = {"--hsize": blur.hsize, "--sigma-z": blur.sigma_z}
         return f"--sigma {blur.sigma:g}" + "".join(f" {k} {v:g}" for k, v in extras.items() if v)

@@ -14,8 +14,7 @@ from restore_cli.spec.schema import Spec
 _SAME_NOISE = 1.5
 
 
-def known_noise(data: Array, missing: Array | None, spec: Spec, floor: float) -> NoiseEstimate:
-    """`floor` is the least that a measurement at the finest scale is believed to be."""
+def known_noise(data: Array, missing: Array | None, spec: Spec) -> NoiseEstimate:
     given = spec.degradation.noise
     if given.peak:
         variance = max(float(pixel_sample(data).mean()), 0) / given.peak
@@ -24,7 +23,6 @@ def known_noise(data: Array, missing: Array | None, spec: Spec, floor: float) ->
         known = NoiseEstimate("poisson", std, std, gain=1 / given.peak, offset=offset)
     elif given.std is None:
         known = estimate_noise(data, missing)
-        known = replace(known, fine_std=max(known.fine_std, floor))
     else:
         known = _at_level(given.std, data, missing, spec)
     share = (given.salt_pepper or 0) + (given.pepper or 0)

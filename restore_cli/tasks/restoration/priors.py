@@ -9,12 +9,15 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from restore_cli.spec.schema import Fit, ModelName, ModelSpec, Spec
+from restore_cli.stopwatch import loading
 
 if TYPE_CHECKING:
     from restore_cli.tasks.restoration.subject import Method
 
 # A cut between tiles may shift a level by this share of the image's contrast.
 _INVISIBLE = 0.01
+# Beyond the least overlap of tiles.
+_NETWORK_REACH = 32
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,12 @@ class Prior:
     arrays_for_depth: int
     #: How many pixels from a cut the result feels it, given the settings, fit and contrast.
     reach: Callable[[ModelSpec, Fit, float], float]
+    #: How many more arrays a blur takes.
+    arrays_for_blur: int = 10
+    #: Tiles agree only if they start at multiples of this.
+    cell: int = 1
+    #: Whether it can deblur in linear light while it judges the stored values.
+    knows_light: bool = False
 
 
 class Model(NamedTuple):
@@ -48,6 +57,12 @@ def _generalized_variation(fit: Fit) -> "Method":
     return Convex(generalized_variation, fit, has_second_order=True)
 
 
+def _learned(fit: Fit) -> "Method":
+    from restore_cli.tasks.restoration.learned_prior import Learned
+
+    return Learned()
+
+
 def _reach_of_variation(settings: ModelSpec, fit: Fit, contrast: float) -> float:
     if settings.lam is None or settings.exact:
         return 0
@@ -61,8 +76,18 @@ def _reach_of_variation(settings: ModelSpec, fit: Fit, contrast: float) -> float
 
 TV = Prior(_total_variation, arrays=13, arrays_for_depth=4, reach=_reach_of_variation)
 TGV = Prior(_generalized_variation, arrays=42, arrays_for_depth=36, reach=_reach_of_variation)
+LEARNED = Prior(
+    _learned,
+    arrays=7,
+    arrays_for_depth=0,
+    reach=lambda settings, fit, contrast: _NETWORK_REACH,
+    arrays_for_blur=6,
+    cell=8,
+    knows_light=True,
+)
 
 MODELS: dict[ModelName, Model] = {
+    "learned": Model(LEARNED, "l2"),
     "tv-l2": Model(TV, "l2"),
     "tv-l1": Model(TV, "l1"),
     "tv-kl": Model(TV, "kl"),
@@ -87,4 +112,10 @@ def model_of(spec: Spec) -> Model:
 
 def method_for(spec: Spec) -> "Method":
     prior, fit = model_of(spec)
-    return prior.method(fit)
+    with loading():
+        method = prior.method(fit)
+        if spec.degradation.light == "linear" and not prior.knows_light:
+            from restore_cli.tasks.restoration.in_light import InLight
+
+            return InLight(method)
+    return method

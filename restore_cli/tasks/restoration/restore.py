@@ -9,9 +9,10 @@ from restore_cli.notes import about
 from restore_cli.solvers.history import Monitor
 from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import to_layer, updated
+from restore_cli.stopwatch import clock
 from restore_cli.tasks.choices import Choices
 from restore_cli.tasks.inputs import Inputs
-from restore_cli.tasks.restoration.automatic import choose, needs_estimates
+from restore_cli.tasks.restoration.automatic import choose, needs_estimates, seeks_blur
 from restore_cli.tasks.restoration.parts import Parts
 from restore_cli.tasks.restoration.priors import method_for
 from restore_cli.tasks.result import Result
@@ -21,10 +22,9 @@ def restore_image(inputs: Inputs, asked: Choices, monitor: Monitor) -> Result:
     image, results = Parts(inputs, asked.spec), []
     for group in range(image.groups):
         given = asked.of_channel(group)
-        clock = method_for(given.spec).clock
         began = clock()
         middle = image.subject(group, image.middle, given)
-        chooser = middle.telling_part() if needs_estimates(given.spec) else middle
+        chooser = middle.telling_part(seeks_blur(given)) if needs_estimates(given) else middle
         with about_channel(group, image.groups):
             chosen = choose(chooser)
         choosing, method = clock() - began, method_for(chosen.spec)
@@ -40,10 +40,10 @@ def restore_image(inputs: Inputs, asked: Choices, monitor: Monitor) -> Result:
     return replace(combined(results, asked.spec), image=joined)
 
 
-def choose_on(sample: Inputs, spec: Spec) -> Choices:
+def choose_on(sample: Inputs, asked: Choices) -> Choices:
     """Every automatic choice, made on a sample of one group of a larger image."""
-    image = Parts(sample, spec)
-    return choose(image.subject(0, image.middle, Choices(spec)))
+    image = Parts(sample, asked.spec)
+    return choose(image.subject(0, image.middle, asked))
 
 
 def about_channel(number: int, count: int) -> AbstractContextManager[None]:
@@ -60,7 +60,8 @@ def combined(results: list[Result], asked: Spec) -> Result:
     disputed = {
         key for layer in layers for key in layer if any(o.get(key) != layer[key] for o in layers)
     }
-    if any(key.startswith("degradation.blur.") for key in disputed):
+    kernels_differ = any(not np.array_equal(each.psf, worst.psf) for each in results)  # type: ignore[arg-type]
+    if kernels_differ or any(key.startswith("degradation.blur.") for key in disputed):
         disputed |= {key for key in layers[0] if key.startswith("degradation.blur.")}
     if "model.name" in disputed:
         disputed.add("model.lambda")

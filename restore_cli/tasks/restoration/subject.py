@@ -1,7 +1,8 @@
 """One image to restore, with what is known of it; and what a way of restoring it must offer."""
 
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from restore_cli.tasks.restoration.blur_kernel import kernel_for
 from restore_cli.tasks.restoration.known_noise import known_noise
 from restore_cli.tasks.result import Result
 
+if TYPE_CHECKING:
+    from restore_cli.learned.deblurring import Shot
+
 
 class Subject:
     """A (channels, depth, height, width) part of `inputs`. Each estimate is made on first use."""
@@ -28,10 +32,13 @@ class Subject:
         self, data: Array, missing: Array | None, choices: Choices, inputs: Inputs
     ) -> None:
         self.data, self.missing, self.inputs, self.spec = data, missing, inputs, choices.spec
-        self._given, std = choices, self.spec.degradation.noise.std
+        self.given, std = choices, self.spec.degradation.noise.std
         self.noise_level = choices.noise if std is None else std
         #: What the blur's fit saw of noise that compression has hidden from the finest scale.
         self.noise_floor = 0.0
+        #: An estimated kernel is inexact, and wants a looser fit than the noise alone does.
+        self.has_estimated_kernel = False
+        self.may_learn = choices.may_learn and inputs.is_photograph
         if choices.kernel is not None:
             self.kernel = choices.kernel
 
@@ -42,7 +49,7 @@ class Subject:
     def settle(self, changes: dict[str, Any]) -> None:
         self.spec = updated(self.spec, changes)
 
-    def telling_part(self) -> "Subject":
+    def telling_part(self, sharpest: bool) -> "Subject":
         """The subject itself, or the window of a large one on which to choose."""
         data = self.data
         missing = None if self.missing is None else np.broadcast_to(self.missing, data.shape)
@@ -51,11 +58,12 @@ class Subject:
             at = tuple(window.values())
             return data[at] if missing is None else np.where(missing[at], np.nan, data[at])
 
-        at = tuple(telling_window(dict(zip("SZYX", data.shape, strict=True)), known).values())
+        sizes = dict(zip("SZYX", data.shape, strict=True))
+        at = tuple(telling_window(sizes, known, sharpest=sharpest).values())
         if data[at].size == data.size:
             return self
         holes = missing[at] if missing is not None and missing[at].any() else None
-        return Subject(data[at].copy(), holes, self._given, self.inputs)
+        return Subject(data[at].copy(), holes, self.given, self.inputs)
 
     @cached_property
     def kernel(self) -> Array | None:
@@ -80,9 +88,33 @@ class Subject:
     def filled(self) -> Array:
         return self.data if self.unknown is None else interpolated(self.data, self.unknown)
 
+    @property
+    def planes(self) -> Array:
+        """The channels of an image that has no depth."""
+        return self.data[:, 0]
+
+    def shot(self, piece: tuple[slice, int]) -> "Shot":
+        """Some channels of one slice, for the learned prior to deblur."""
+        from restore_cli.learned.deblurring import Shot
+
+        assert self.kernel is not None
+        return Shot(
+            self.filled[piece].astype(np.float32, copy=False),
+            self.kernel.reshape(self.kernel.shape[-2:]),
+            None if self.unknown is None else self.unknown[piece],
+            self.spec.degradation.light == "linear",
+        )
+
     @cached_property
+    def measured_noise(self) -> NoiseEstimate:
+        return known_noise(self.data, self.missing, self.spec)
+
+    @property
     def noise(self) -> NoiseEstimate:
-        return known_noise(self.data, self.missing, self.spec, self.noise_floor)
+        noise = self.measured_noise
+        if self.spec.degradation.noise.std is not None or self.spec.degradation.noise.peak:
+            return noise
+        return replace(noise, fine_std=max(noise.fine_std, self.noise_floor))
 
     def announced_noise(self) -> NoiseEstimate:
         """The noise, for a choice that rests on it: the user is told, unless they gave it."""
@@ -97,9 +129,6 @@ class Subject:
 
 class Method(Protocol):
     """How a prior restores a subject whose blur and model are settled."""
-
-    def clock(self) -> float:
-        """Seconds, without those spent on loading or compiling the method's code."""
 
     def choose(self, subject: Subject) -> None:
         """Settle whatever else the method needs, such as λ, and leave alone what is settled."""

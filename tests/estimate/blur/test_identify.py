@@ -8,7 +8,7 @@ from PIL import Image
 from scipy import signal
 from skimage import data as samples
 
-from restore_cli.estimate.blur.identify import BlurEstimate, estimate_blur
+from restore_cli.estimate.blur.families import BlurEstimate, estimate_blur
 from restore_cli.operators.psf import defocus_psf, gaussian_psf, motion_psf
 
 CAMERA = samples.camera() / 255

@@ -25,6 +25,7 @@ from restore_cli.estimate.blur.kernel_search import (
     best_line,
 )
 from restore_cli.estimate.blur.spectrum import TILE, Fit, Spectrum, SpectrumModel, measure_spectrum
+from restore_cli.operators.psf import defocus_psf, gaussian_psf, motion_psf
 
 # A smaller image has too few frequencies to tell its blur from its content.
 _MIN_SIDE = 48
@@ -70,6 +71,17 @@ class BlurEstimate:
     # just recover. After compression this is far above the noise at the finest scale.
     noise_floor: float | None = field(default=None, compare=False)
 
+    @property
+    def has_zeros(self) -> bool:
+        return bool(self.radius or self.length)
+
+    def kernel(self) -> Array:
+        if self.sigma:
+            return gaussian_psf(self.sigma)
+        if self.radius:
+            return defocus_psf(self.radius)
+        return motion_psf(self.length or 0, self.degrees or 0)
+
 
 def estimate_blur(image: Array, missing: Array | None = None) -> BlurEstimate:
     """Estimate the 2-D blur of a (channels, depth, height, width) image from its known pixels."""
@@ -94,7 +106,7 @@ def _search(plane: Array) -> BlurEstimate:
         # A camera's noise need not be white, and then it buries the zeros. Yet a floor that is free
         # to fall can pass for the scene itself, so it is trusted only where zeros are found.
         retry = _explain(spectrum, white_floor=False)
-        estimate = retry if retry.radius or retry.length else estimate
+        estimate = retry if retry.has_zeros else estimate
     if estimate.family != "sharp" and min(plane.shape) >= TILE * _REDUCTION:
         wide = _explain(measure_spectrum(_reduced(plane)), white_floor=True, scale=_REDUCTION)
         extent = wide.length or 2 * (wide.radius or 0)

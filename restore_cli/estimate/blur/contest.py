@@ -1,0 +1,147 @@
+"""Which blur a plane has: a free-form kernel, a Gaussian, a disc, a line, or none.
+
+Each family puts up its best kernel, and `evidence` ranks them. Deblurring with a wrong kernel does
+more harm than leaving the picture alone, so the winner must also clearly beat no blur.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from restore_cli.arrays import Array
+from restore_cli.estimate.blur.evidence import Witness
+from restore_cli.estimate.blur.families import BlurEstimate, estimate_blur
+from restore_cli.estimate.blur.shake import (
+    CONTRASTS,
+    FRAME_PER_KERNEL,
+    WIDEST,
+    estimate_shake,
+    refine_shake,
+)
+from restore_cli.estimate.blur.support import centred, spread
+from restore_cli.estimate.blur.trial import acted_on_light
+from restore_cli.kernels.threads import side_by_side
+from restore_cli.learned.deblurring import clipped_lights
+from restore_cli.light import to_linear
+from restore_cli.notes import progress
+
+# On sharp photographs of the training set and of BSD68, no kernel's evidence was above zero.
+_ENOUGH = 0.012
+# A free-form kernel has fitted the picture's own accidents too, which is worth about this.
+_HEAD_START = 0.015
+# In pixels. Up to this spread, a kernel is the softness of any lens.
+_SHARP_SPREAD = 1.0
+_LEAST_SIDE = 64
+
+
+class Verdict(NamedTuple):
+    #: A family of `BlurEstimate`; "unknown" where nothing that was tried can be trusted.
+    family: Literal["shake", "gaussian", "defocus", "motion", "sharp", "unknown"]
+    #: The parameters of a family that has them, and what its fit saw of the noise.
+    fitted: BlurEstimate = BlurEstimate("unknown")
+    kernel: Array | None = None
+    is_linear: bool = False
+    evidence: float = 0.0
+
+
+@dataclass
+class Contest:
+    #: (channels, height, width), with some value in every pixel. A photograph's run from 0 to 1.
+    picture: Array
+    missing: Array | None
+    #: Whether the blur acted on light; None leaves that to the evidence.
+    is_linear: bool | None
+    #: Whether values at white were clipped.
+    clips: bool
+    noise: float
+
+    def among_all(self) -> Verdict:
+        shake, from_spectrum = side_by_side(self._shake, self._family)
+        family, spectrum = from_spectrum
+        if family and family.evidence + _HEAD_START >= shake.evidence:
+            return family
+        if shake.evidence < _ENOUGH and shake.family != "sharp":
+            shake = self._shake(contrast=CONTRASTS[1])
+        if shake.evidence >= _ENOUGH:
+            return self._finished(shake, self._widest)
+        is_sharp = shake.family == "sharp" and spectrum.family == "sharp"
+        return family or Verdict("sharp" if is_sharp else "unknown")
+
+    def among_shakes(self, widest: int | None) -> Verdict:
+        """The user has seen a shake, so any evidence at all is enough."""
+        widest = min(widest or self._widest, min(self.picture.shape[1:]) // 2)
+        tries = side_by_side(*(partial(self._shake, widest, each) for each in CONTRASTS))
+        best = max(tries, key=lambda verdict: verdict.evidence)
+        return self._finished(best, widest) if best.evidence > 0 else Verdict("unknown")
+
+    def _shake(self, widest: int | None = None, contrast: float = CONTRASTS[0]) -> Verdict:
+        """From the stored values, even if the blur acted on light: dark edges count there too."""
+        if min(self._grey.shape) < _LEAST_SIDE or not np.ptp(self._grey):
+            return Verdict("unknown")
+        kernel = estimate_shake(self._grey, self._clipped, widest or self._widest, contrast)
+        if spread(kernel) < _SHARP_SPREAD:
+            return Verdict("sharp")
+        evidence = self._witness.evidence(centred(kernel)).total
+        return Verdict("shake", kernel=kernel, evidence=evidence)
+
+    def _finished(self, shake: Verdict, widest: int) -> Verdict:
+        assert shake.kernel is not None
+        progress("refining the blur", 0, 1)
+        is_linear = self._acted_on_light(centred(shake.kernel))
+        kernel = refine_shake(self._grey, self._clipped, shake.kernel, widest, is_linear)
+        return shake._replace(kernel=kernel, is_linear=is_linear)
+
+    def _family(self) -> tuple[Verdict | None, BlurEstimate]:
+        """The Gaussian, disc or line that can be trusted, if any; and what the spectrum says."""
+        found = self._from_spectrum(self.is_linear or False)
+        if self.is_linear is None and not found.has_zeros:
+            # The tone curve fills in the zeros of a blur that came before it.
+            in_light = self._from_spectrum(True)
+            if in_light.has_zeros and self._acted_on_light(in_light.kernel()):
+                return self._judged(in_light, True), found
+        if found.family in ("sharp", "unknown"):
+            return None, found
+        verdict = self._judged(found, self._acted_on_light(found.kernel()))
+        # Zeros are proof in themselves. A falling spectrum is not: soft backgrounds have one.
+        return (verdict if found.has_zeros or verdict.evidence > 0 else None), found
+
+    def _from_spectrum(self, is_linear: bool) -> BlurEstimate:
+        values = to_linear(self.picture) if is_linear else self.picture
+        found = estimate_blur(
+            values[:, None], None if self.missing is None else self.missing[:, None]
+        )
+        return replace(found, noise_floor=None) if is_linear else found
+
+    def _judged(self, found: BlurEstimate, is_linear: bool) -> Verdict:
+        witness = self._witness
+        if is_linear:
+            witness = Witness(to_linear(self.picture).mean(axis=0, dtype=np.float32), self._clipped)
+        kernel = found.kernel()
+        return Verdict(found.family, found, kernel, is_linear, witness.evidence(kernel).total)
+
+    def _acted_on_light(self, kernel: Array) -> bool:
+        if self.is_linear is not None:
+            return self.is_linear
+        return acted_on_light(self.picture, kernel, self.missing, self.noise)
+
+    @property
+    def _widest(self) -> int:
+        return min(WIDEST, min(self.picture.shape[1:]) // FRAME_PER_KERNEL)
+
+    @cached_property
+    def _grey(self) -> Array:
+        grey = self.picture.mean(axis=0)
+        if not (self.clips or self.is_linear) and (span := np.ptp(grey)):
+            grey = 0.9 * (grey - grey.min()) / span
+        return grey.astype(np.float32)
+
+    @cached_property
+    def _clipped(self) -> Array | None:
+        clipped = clipped_lights(self.picture.max(axis=0)) if self.clips else None
+        return clipped if clipped is not None and clipped.any() else None
+
+    @cached_property
+    def _witness(self) -> Witness:
+        return Witness(self._grey, self._clipped)

@@ -1,0 +1,93 @@
+"""One measure of how much a picture speaks for a kernel. No blur scores zero.
+
+A blur does two things. It scrambles the phases that make edges, and it weakens fine detail. Mere
+sharpening or smoothing passes neither test, so kernels of any family and size can be compared.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from restore_cli.arrays import Array
+from restore_cli.estimate.blur.alternation import Blurred
+from restore_cli.operators.canvas import gradient, power
+from restore_cli.operators.psf import gaussian_psf
+
+_SMOOTHNESS = 0.02
+# Noise over detail, in power: from a compressed night shot to a clean scan.
+_NOISE_SHARES = (2e-2, 2e-3, 2e-4)
+_ORDINARY_LENS = gaussian_psf(0.6)
+_BLOCK = 48
+# Sharp photographs of the training set and of BSD68 reach this much softness, in nats a pixel.
+_ORDINARY_SOFTNESS = 0.15
+# It then counts about as much as phase does on simulated discs and lines, which show in both.
+_SOFTNESS_WEIGHT = 0.1
+
+
+class Evidence(NamedTuple):
+    #: How much more the gradient gathers into edges once the kernel's phase is undone.
+    phase: float
+    #: How much likelier the most detailed regions are behind the kernel than behind a plain lens.
+    softness: float
+
+    @property
+    def total(self) -> float:
+        return self.phase + _SOFTNESS_WEIGHT * max(self.softness - _ORDINARY_SOFTNESS, 0)
+
+
+class Witness:
+    """A grey picture that is asked about one kernel after another."""
+
+    def __init__(self, plane: Array, clipped: Array | None) -> None:
+        self.plane, self.clipped = plane, clipped
+        # Clipped edges have lost their shape. But a page's white is no light, and its edges count.
+        self.weights = np.ones_like(plane)
+        if clipped is not None and clipped.mean() < 0.5:
+            self.weights[clipped] = 0
+        self.plain, detail = self._surprise(Blurred(plane, None, _ORDINARY_LENS), _ORDINARY_LENS)
+        # So one sharp subject outweighs any amount of soft background.
+        self.say = detail**2 + 1e-30
+
+    def evidence(self, kernel: Array) -> Evidence:
+        blurred = Blurred(self.plane, self.clipped, kernel)
+        canvas, blur = blurred.canvas, blurred.canvas.transfer(kernel)
+        wiener = canvas.spectrum(blurred.data) / (power(blur) + _SMOOTHNESS * canvas.laplacian)
+        # The two have one power spectrum, and so the same noise and the same sharpening.
+        undone, left = (self._steps(blurred, wiener * part) for part in (blur.conj(), np.abs(blur)))
+        softness = np.average(self.plain - self._surprise(blurred, kernel)[0], weights=self.say)
+        return Evidence(_peakedness(undone) - _peakedness(left), float(softness))
+
+    def _surprise(self, blurred: Blurred, kernel: Array) -> tuple[Array, Array]:
+        """For each block: −log likelihood a pixel, and detail.
+
+        The picture is whitened as if it were a 1/f² scene behind the kernel, plus noise, and the
+        result is given a variance that varies from place to place.
+        """
+        canvas, blur = blurred.canvas, blurred.canvas.transfer(kernel)
+        aligned = canvas.spectrum(blurred.data) * (blur.conj() / (np.abs(blur) + 1e-9))
+        fits = []
+        for share in _NOISE_SHARES:
+            whitening = 1 / np.sqrt(power(blur) + share * canvas.laplacian)
+            variance = ndimage.uniform_filter(self._steps(blurred, aligned * whitening), 3)
+            surprise = np.log(variance + (0.03 * variance.mean() + 1e-20)) / 2
+            fits.append((_blocks(surprise) - np.log(whitening).mean(), _blocks(variance)))
+        return min(fits, key=lambda fit: fit[0].mean())
+
+    def _steps(self, blurred: Blurred, spectrum: Array) -> Array:
+        """The squared gradient in the frame."""
+        steps = gradient(blurred.canvas.planes(spectrum))[:, *blurred.canvas.frame] * self.weights
+        return (steps[0] ** 2 + steps[1] ** 2)[2:-2, 2:-2]
+
+
+def _peakedness(squares: Array) -> float:
+    """The log of the 4-norm over the 1-norm."""
+    fourth, first = np.mean(squares**2, dtype=float), np.mean(np.sqrt(squares), dtype=float)
+    return float(np.log((fourth**0.25 + 1e-20) / (first + 1e-20)))
+
+
+def _blocks(plane: Array) -> Array:
+    side = min(_BLOCK, *plane.shape)
+    down, across = (length // side for length in plane.shape)
+    whole = plane[: down * side, : across * side]
+    return whole.reshape(down, side, across, side).mean(axis=(1, 3), dtype=float)

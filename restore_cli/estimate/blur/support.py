@@ -1,0 +1,73 @@
+"""A free-form kernel's support: what belongs to it, how much room it gets, and its scale."""
+
+import numpy as np
+from scipy import ndimage
+
+from restore_cli.arrays import Array
+
+# Chosen, like the numbers of `shake`, by the likeness of estimated kernels to known ones.
+# Smoothing by this many pixels lets a faint trail stand out from specks as bright.
+_TRAIL_WIDTH = 0.6
+# The share of the cut-off that is also taken from what stays, as haze lies under that too.
+_HAZE = 0.3
+_LEAST_ISLAND = 0.02
+
+
+def pruned(kernel: Array, faintest: float) -> Array:
+    """Without what is below `faintest` times the typical weight, nor islands of little mass."""
+    smooth = ndimage.gaussian_filter(kernel, _TRAIL_WIDTH)
+    cut = faintest * float((kernel * smooth).sum() / kernel.sum())
+    islands, _ = ndimage.label(smooth > cut, np.ones((3, 3)))
+    masses = np.bincount(islands.ravel(), kernel.ravel())
+    masses[0] = 0
+    kept = masses >= min(_LEAST_ISLAND * masses.sum(), masses.max())
+    return _normalised(np.maximum(kernel - _HAZE * cut, 0) * kept[islands])
+
+
+def trimmed(kernel: Array) -> Array:
+    rows, columns = np.nonzero(kernel)
+    return kernel[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
+
+
+def with_room(kernel: Array, margin: int, widest: int) -> Array:
+    """Odd sides, with `margin` pixels to grow into as far as `widest` allows."""
+    kernel = trimmed(kernel)
+    kernel = np.pad(kernel, [(margin, margin + 1 - side % 2) for side in kernel.shape])
+    widest -= 1 - widest % 2
+    for axis, side in enumerate(kernel.shape):
+        if side > widest:
+            held = np.convolve(kernel.sum(axis=1 - axis), np.ones(widest), "valid")
+            fullest = np.flatnonzero(held >= held.max() - 1e-6)
+            kernel = kernel.take(np.arange(widest) + fullest[len(fullest) // 2], axis)
+    return _normalised(kernel)
+
+
+def centred(kernel: Array) -> Array:
+    """With its centre of mass at its middle pixel, so that deblurring moves nothing."""
+    kernel = trimmed(kernel)
+    middles = np.rint(ndimage.center_of_mass(kernel)).astype(int)
+    spare = [side - 1 - 2 * middle for side, middle in zip(kernel.shape, middles, strict=True)]
+    return np.pad(kernel, [(max(more, 0), max(-more, 0)) for more in spare])
+
+
+def rescaled(kernel: Array, factor: float) -> Array:
+    """The same blur in an image `factor` times as large."""
+
+    def resampling(side: int) -> Array:
+        half = int(side * factor + 1) // 2
+        places = np.arange(-half, half + 1) / factor + side // 2
+        return np.maximum(1 - np.abs(places[:, None] - np.arange(side)) * min(factor, 1), 0)
+
+    down, across = map(resampling, kernel.shape)
+    return _normalised(down @ kernel @ across.T)
+
+
+def spread(kernel: Array) -> float:
+    """The standard deviation in pixels along the kernel's longest direction."""
+    places = np.indices(kernel.shape).reshape(2, -1)
+    moments = np.cov(places, aweights=kernel.ravel(), bias=True)
+    return float(np.sqrt(max(np.linalg.eigvalsh(moments)[-1], 0)))
+
+
+def _normalised(kernel: Array) -> Array:
+    return (kernel / kernel.sum()).astype(np.float32)

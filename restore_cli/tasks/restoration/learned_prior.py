@@ -1,0 +1,180 @@
+"""Restoring with the learned prior: a fixed number of passes, which promise no optimum.
+
+λ is 1/σ² for noise σ, as in the data term λ/2·‖k∗x − b‖². Noise that is not white has no one level:
+the network finds it by itself, and λ is then only reported.
+"""
+
+from collections.abc import Iterator
+from math import hypot
+
+import numpy as np
+
+from restore_cli.arrays import Array, pixel_sample
+from restore_cli.errors import InputError, SettingsError
+from restore_cli.estimate.noise.by_network import noise_by_network
+from restore_cli.learned.denoising import denoised, fillings
+from restore_cli.notes import note
+from restore_cli.solvers.history import Monitor, Record
+from restore_cli.spec.convex_settings import CONVEX_ONLY
+from restore_cli.spec.keywords import KEYWORDS, flag_name
+from restore_cli.spec.schema import Spec
+from restore_cli.spec.settings import to_layer
+from restore_cli.stopwatch import clock, loading
+from restore_cli.tasks import metrics
+from restore_cli.tasks.choices import with_weight
+from restore_cli.tasks.restoration.subject import Subject
+from restore_cli.tasks.result import Result
+
+# A comparison or a second pass sets these for every model alike.
+_HARMLESS = {"model.color", *(f"solver.{key}" for key in ("stop", "tol", "max_iter", "precision"))}
+# Strong noise that was not clipped reaches about this far from black.
+_LARGEST_USUAL = 2.0
+_ROUNDING = 1 / 255 / 12**0.5
+# The network was trained on deblurrings with at least this much noise.
+_LEAST_BLURRED_NOISE = 0.002
+# What an estimated kernel's error is worth as noise, as a share of the picture's contrast. It is
+# near the best on Levin's, Köhler's and Lai's sets.
+_KERNEL_ERROR = 0.04
+# On white noise, this is the noise over the trial's misfit.
+_NOISE_PER_MISFIT = 1.1
+
+#: A picture after a pass, and the sum of the squares that it leaves unexplained.
+Pass = tuple[Array, float]
+
+
+class Learned:
+    def choose(self, subject: Subject) -> None:
+        _check(subject)
+        settings = subject.spec.model
+        if settings.exact:
+            return
+        if subject.kernel is not None:
+            subject.spec = with_weight(subject.spec, lambda: _blurred_noise(subject) ** -2)
+        elif settings.lam or subject.spec.degradation.noise.std is not None:
+            given = max(subject.noise_level or 0, _ROUNDING)
+            subject.spec = with_weight(subject.spec, lambda: given**-2)
+        elif subject.noise_level is None:
+            _choose_noise(subject)
+
+    def solve(self, subject: Subject, reference: Array | None, monitor: Monitor) -> Result:
+        spec, began = subject.spec, clock()
+        history: list[Record] = []
+        lam = spec.model.lam or max(subject.noise_level or 0, _ROUNDING) ** -2
+        image = np.empty(subject.data.shape, np.result_type(subject.data, np.float32))
+        pieces = _pieces(subject)
+        for piece in pieces:
+            image[piece] = subject.data[piece]
+            for picture, squares in _passes(subject, piece):
+                change = _norm(picture - image[piece]) / (_norm(picture) or 1)
+                image[piece] = picture
+                row = Record(len(history) + 1, clock() - began, change, lam / 2 * squares, None, 0)
+                if reference is not None:
+                    re, snr, psnr = metrics.errors(picture, reference[piece])
+                    row = row._replace(re=re, snr=snr, psnr=psnr)
+                history.append(row)
+                if monitor.callback:
+                    monitor.callback(row)
+        if spec.model.exact:
+            # Single precision must not touch the last digits of pixels that are kept.
+            np.copyto(image, subject.data, where=subject.unknown is None or ~subject.unknown)
+        return Result(
+            image,
+            spec,
+            spec.model.name,
+            "plug-and-play",
+            "passes_done",
+            len(history),
+            clock() - began,
+            history[-1].objective,
+            None,
+            history,
+            lam=float(f"{lam:.4g}"),
+            noise=subject.noise_level,
+            psf=subject.kernel,
+        )
+
+
+def _check(subject: Subject) -> None:
+    settings, defaults = to_layer(subject.spec), to_layer(Spec())
+    for keyword, path in KEYWORDS.items():
+        if path in CONVEX_ONLY - _HARMLESS and settings.get(path) != defaults.get(path):
+            raise SettingsError(
+                f"{flag_name(keyword)} belongs to the convex models; leave it out, "
+                "or give --model tv-l2"
+            )
+    if subject.kernel is not None and subject.kernel.size > np.prod(subject.kernel.shape[-2:]):
+        raise SettingsError(
+            "the learned prior knows only planes; give --model tv-kl for a 3-D blur"
+        )
+    if (largest := np.quantile(np.abs(pixel_sample(subject.data)), 0.9)) > _LARGEST_USUAL:
+        raise InputError(
+            f"the learned prior needs white to be 1, and these values reach {largest:.4g}; "
+            "scale them, or give --model tv-l2"
+        )
+
+
+def _choose_noise(subject: Subject) -> None:
+    measured = subject.noise
+    found = noise_by_network(subject.filled[_middle_piece(subject)], measured.std)
+    if found.is_white and not (measured.correlated or measured.gain):
+        subject.announced_noise()
+        subject.spec = with_weight(subject.spec, lambda: measured.std**-2)
+        return
+    subject.noise_level = found.removed
+    if found.removed < 2 * _ROUNDING:
+        note("hardly any noise was found; if you see some, give its level with --noise")
+    else:
+        note(f"noise or compression of about {found.removed:.2g} is removed (--strength, --noise)")
+
+
+def _blurred_noise(subject: Subject) -> float:
+    """The noise, with whatever else the kernel cannot explain."""
+    from restore_cli.estimate.blur.trial import misfit
+
+    noise = subject.announced_noise().fine_std
+    if subject.spec.degradation.noise.std is None:
+        noise = _NOISE_PER_MISFIT * misfit(subject.shot(_middle_piece(subject)), noise)
+    if subject.has_estimated_kernel:
+        noise = hypot(noise, _KERNEL_ERROR * float(pixel_sample(subject.filled).std(axis=1).mean()))
+    return max(noise, _LEAST_BLURRED_NOISE)
+
+
+def _pieces(subject: Subject) -> list[tuple[slice, int]]:
+    """The network takes a colour plane or a grey one. Other channels, and slices, go one by one."""
+    channels, depth = subject.data.shape[:2]
+    step = 3 if channels == 3 and subject.spec.model.color == "opponent" else 1
+    return [(slice(c, c + step), z) for z in range(depth) for c in range(0, channels, step)]
+
+
+def _middle_piece(subject: Subject) -> tuple[slice, int]:
+    pieces = _pieces(subject)
+    return pieces[len(pieces) // 2]
+
+
+def _passes(subject: Subject, piece: tuple[slice, int]) -> Iterator[Pass]:
+    settings = subject.spec.model
+    level = settings.lam and settings.lam**-0.5
+    if subject.kernel is not None:
+        with loading():
+            from restore_cli.learned.deblurring import LEVELS, Deblurring
+        assert level
+        deblurring = Deblurring(subject.shot(piece), level)
+        for each in LEVELS:
+            frame = deblurring.advance(each)
+            yield frame, frame.size * deblurring.misfit() ** 2
+        return
+    picture = subject.data[piece].astype(np.float32, copy=False)
+    missing = None if subject.unknown is None else subject.unknown[piece]
+    if missing is not None and missing.any():
+        for filled in fillings(picture, missing, level or 0):
+            yield filled, 0.0
+        picture = filled
+    elif settings.exact:
+        yield picture, 0.0
+    if not settings.exact:
+        result = denoised(picture, level, settings.strength, subject.noise_level or 0)
+        yield result, _norm(result - picture) ** 2
+
+
+def _norm(planes: Array) -> float:
+    return float(np.einsum("cyx,cyx->cy", planes, planes).sum(dtype=float)) ** 0.5
