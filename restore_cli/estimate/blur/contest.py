@@ -14,7 +14,6 @@ from restore_cli.arrays import Array
 from restore_cli.estimate.blur.evidence import Witness
 from restore_cli.estimate.blur.families import BlurEstimate, estimate_blur
 from restore_cli.estimate.blur.shake import (
-    CONTRASTS,
     FRAME_PER_KERNEL,
     WIDEST,
     estimate_shake,
@@ -27,10 +26,9 @@ from restore_cli.learned.deblurring import clipped_lights
 from restore_cli.light import to_linear
 from restore_cli.notes import progress
 
-# On sharp photographs of the training set and of BSD68, no kernel's evidence was above zero.
-_ENOUGH = 0.012
-# A free-form kernel has fitted the picture's own accidents too, which is worth about this.
-_HEAD_START = 0.015
+# The evidence that a wrong kernel can gather. It is above what any did on sharp photographs of the
+# training set and of BSD68, and where the estimate failed on Köhler's widest shakes.
+_CHANCE, _CHANCE_PER_PIXEL = 0.012, 0.0002
 # In pixels. Up to this spread, a kernel is the softness of any lens.
 _SHARP_SPREAD = 1.0
 _LEAST_SIDE = 64
@@ -58,29 +56,29 @@ class Contest:
     noise: float
 
     def among_all(self) -> Verdict:
-        shake, from_spectrum = side_by_side(self._shake, self._family)
+        shake, from_spectrum = side_by_side(partial(self._shake, self._widest), self._family)
         family, spectrum = from_spectrum
-        if family and family.evidence + _HEAD_START >= shake.evidence:
-            return family
-        if shake.evidence < _ENOUGH and shake.family != "sharp":
-            shake = self._shake(contrast=CONTRASTS[1])
-        if shake.evidence >= _ENOUGH:
+        if shake.kernel is None:
+            return family or (shake if spectrum.family == "sharp" else Verdict("unknown"))
+        # A free-form kernel has fitted the picture's accidents too, and the more the wider it is.
+        chance = _CHANCE + _CHANCE_PER_PIXEL * max(shake.kernel.shape)
+        if shake.evidence - chance > (max(family.evidence, 0) if family else 0):
             return self._finished(shake, self._widest)
-        is_sharp = shake.family == "sharp" and spectrum.family == "sharp"
-        return family or Verdict("sharp" if is_sharp else "unknown")
+        return family or Verdict("unknown")
 
     def among_shakes(self, widest: int | None) -> Verdict:
         """The user has seen a shake, so any evidence at all is enough."""
         widest = min(widest or self._widest, min(self.picture.shape[1:]) // 2)
-        tries = side_by_side(*(partial(self._shake, widest, each) for each in CONTRASTS))
-        best = max(tries, key=lambda verdict: verdict.evidence)
-        return self._finished(best, widest) if best.evidence > 0 else Verdict("unknown")
+        shake = self._shake(widest)
+        if shake.evidence > 0:
+            return self._finished(shake, widest)
+        return Verdict("unknown") if shake.kernel is not None else shake
 
-    def _shake(self, widest: int | None = None, contrast: float = CONTRASTS[0]) -> Verdict:
+    def _shake(self, widest: int) -> Verdict:
         """From the stored values, even if the blur acted on light: dark edges count there too."""
         if min(self._grey.shape) < _LEAST_SIDE or not np.ptp(self._grey):
             return Verdict("unknown")
-        kernel = estimate_shake(self._grey, self._clipped, widest or self._widest, contrast)
+        kernel = estimate_shake(self._grey, self._clipped, widest)
         if spread(kernel) < _SHARP_SPREAD:
             return Verdict("sharp")
         evidence = self._witness.evidence(centred(kernel)).total

@@ -6,13 +6,16 @@ the likeness of the estimates to known kernels, on simulated shakes of the train
 on part of Levin's, Köhler's and Lai's sets.
 """
 
+from functools import cache
 from math import ceil, log2
+from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
 
 from restore_cli.arrays import Array
 from restore_cli.estimate.blur.alternation import Blurred
+from restore_cli.estimate.blur.evidence import Witness
 from restore_cli.estimate.blur.support import centred, pruned, rescaled, with_room
 from restore_cli.learned.deblurring import Deblurring, Shot
 from restore_cli.light import to_linear
@@ -22,45 +25,81 @@ from restore_cli.operators.canvas import gradient
 WIDEST = 151
 #: A kernel needs a picture this many times as wide.
 FRAME_PER_KERNEL = 4
-#: The typical step between pixels to which a picture is scaled, for a first attempt and a second.
-#: The larger it is, the more and fainter edges count.
-CONTRASTS = (0.042, 0.08)
 
-_WIDEST_AT_START = 14
+
+class Attempt(NamedTuple):
+    #: The typical step between pixels to which a copy is scaled. The larger, the more edges count.
+    contrast: float
+    #: A strong ridge keeps the kernel from collapsing to a point, which explains any picture.
+    ridge: float
+    #: How wide the kernel may be in the smallest copy, in pixels.
+    first_width: int
+    #: The share of the greatest width that is allowed.
+    share: float
+
+
+# The alternation has many fixed points. Each attempt finds some kernels that the others miss.
+_ATTEMPTS = (Attempt(0.035, 0.3, 14, 1), Attempt(0.06, 0.6, 7, 1), Attempt(0.07, 0.3, 12, 0.5))
+# They race up to the first copy that has about this many pixels, and the best goes on alone.
+_RACE_PIXELS = 120_000
 _USUAL_STD, _STEPS_SAY = 0.22, 0.7
 # What an edge costs in the smallest copy, and at full size.
 _FIRST_COST, _LAST_COST = 4e-3, 6e-4
-_ROUNDS, _LEAST_MARGIN, _MARGIN_SHARE = 5, 8, 0.4
-# A strong ridge keeps the kernel from collapsing to a point, which explains any picture.
-_RIDGE, _RIDGE_FLOOR, _FAINTEST = 0.3, 4.0, 0.12
-# It also fattens the kernel, so the last rounds have only what keeps a large one from speckling.
+_ROUNDS, _LEAST_MARGIN, _MARGIN_SHARE, _RIDGE_FLOOR, _FAINTEST = 5, 8, 0.4, 4.0, 0.12
+# The ridge also fattens the kernel, so the last rounds have only what keeps it from speckling.
 _FINE_ROUNDS, _FINE_COST, _FINE_FAINTEST, _RIDGE_PER_PIXEL = 3, 3e-4, 0.06, 7e-4
 # Cartoons have harder edges than scenes do. The network's scenes err the other way, and more
 # rounds with them would make the kernel too thin.
 _LEARNED_ROUNDS, _LEARNED_LEVEL, _LEARNED_NOISE = 2, 30 / 255, 0.04
 
 
-def estimate_shake(plane: Array, clipped: Array | None, widest: int, contrast: float) -> Array:
+def estimate_shake(plane: Array, clipped: Array | None, widest: int) -> Array:
     """A rough kernel, at most `widest` pixels wide, for a grey picture that is not constant."""
-    count = max(ceil(2 * log2(widest / _WIDEST_AT_START)), 1) + 1
-    costs = np.geomspace(_FIRST_COST, _LAST_COST, count * _ROUNDS).reshape(count, _ROUNDS).tolist()
-    kernel, scale = np.ones((1, 1), np.float32), _USUAL_STD / float(plane.std())
-    for level in range(count):
-        progress("estimating the blur", level, count)
-        factor = 2 ** ((count - 1 - level) / 2)
-        small = shrunk(plane, factor) * scale
-        small *= _gain(small, contrast)
-        if level:
-            kernel = pruned(rescaled(kernel, 2**0.5), _FAINTEST)
-        margin = max(_LEAST_MARGIN, int(_MARGIN_SHARE * max(kernel.shape)))
-        kernel = with_room(kernel, margin, min(int(widest / factor) + 3, widest))
-        lit = None if clipped is None else shrunk(clipped, factor) > 0.5
-        blurred = Blurred(small, lit, kernel)
-        for cost in costs[level]:
-            _, edges = blurred.cartoon(kernel, cost)
-            kernel = pruned(blurred.refitted(kernel, edges, _RIDGE, _RIDGE_FLOOR), _FAINTEST)
-        kernel = with_room(kernel, 0, widest)
+    pyramid = _Pyramid(plane * (_USUAL_STD / float(plane.std())), clipped, widest)
+    finish = max(int(log2(plane.size / _RACE_PIXELS)), 0)
+    witness, runners = Witness(*pyramid.copy(finish)), []
+    for number, attempt in enumerate(_ATTEMPTS):
+        progress("estimating the blur", number, len(_ATTEMPTS) + finish)
+        kernel = None
+        for level in range(max(pyramid.top(attempt), finish), finish - 1, -1):
+            kernel = pyramid.fitted(kernel, level, attempt)
+        assert kernel is not None
+        runners.append((witness.evidence(centred(kernel)).total, kernel, attempt))
+    _, kernel, attempt = max(runners, key=lambda runner: runner[0])
+    for done, level in enumerate(reversed(range(finish)), len(_ATTEMPTS)):
+        progress("estimating the blur", done, len(_ATTEMPTS) + finish)
+        kernel = pyramid.fitted(kernel, level, attempt._replace(share=1))
     return kernel
+
+
+class _Pyramid:
+    """Copies of a picture. That of level n has 2ⁿ times fewer pixels."""
+
+    def __init__(self, plane: Array, clipped: Array | None, widest: int) -> None:
+        self.plane, self.clipped, self.widest = plane, clipped, widest
+        self.copy = cache(self._copy)
+
+    def top(self, attempt: Attempt) -> int:
+        return max(ceil(2 * log2(self.widest * attempt.share / attempt.first_width)), 1)
+
+    def fitted(self, coarser: Array | None, level: int, attempt: Attempt) -> Array:
+        """The kernel at that level, from that of the level above or else from a point."""
+        plane, clipped = self.copy(level)
+        kernel = np.ones((1, 1)) if coarser is None else pruned(rescaled(coarser, 2**0.5), _FAINTEST)
+        margin = max(_LEAST_MARGIN, int(_MARGIN_SHARE * max(kernel.shape)))
+        widest = min(int(self.widest * attempt.share / 2 ** (level / 2)) + 3, self.widest)
+        kernel = with_room(kernel, margin, widest)
+        blurred = Blurred(plane * _gain(plane, attempt.contrast), clipped, kernel)
+        for count in range(_ROUNDS):
+            way_left = min((level + 1 - count / _ROUNDS) / (self.top(attempt) + 1), 1)
+            _, edges = blurred.cartoon(kernel, _LAST_COST * (_FIRST_COST / _LAST_COST) ** way_left)
+            kernel = pruned(blurred.refitted(kernel, edges, attempt.ridge, _RIDGE_FLOOR), _FAINTEST)
+        return with_room(kernel, 0, widest)
+
+    def _copy(self, level: int) -> tuple[Array, Array | None]:
+        factor = 2 ** (level / 2)
+        clipped = None if self.clipped is None else _shrunk(self.clipped, factor) > 0.5
+        return _shrunk(self.plane, factor), clipped
 
 
 def refine_shake(
@@ -68,9 +107,9 @@ def refine_shake(
 ) -> Array:
     """The rough kernel made as thin as the picture asks, and centred. `plane` is as stored."""
     scale = _USUAL_STD / float(plane.std())
-    gain = scale * _gain(plane * scale, CONTRASTS[0])
+    gain = scale * _gain(plane * scale, _ATTEMPTS[0].contrast)
     kernel = with_room(kernel, 2, widest)
-    ridge = min(_RIDGE_PER_PIXEL / float(np.sum(kernel**2)), _RIDGE)
+    ridge = min(_RIDGE_PER_PIXEL / float(np.sum(kernel**2)), _ATTEMPTS[0].ridge)
     blurred = Blurred(plane * gain, clipped, kernel)
     for _ in range(_FINE_ROUNDS):
         scene, edges = blurred.cartoon(kernel, _FINE_COST)
@@ -89,7 +128,7 @@ def refine_shake(
     return in_place if max(in_place.shape) <= widest else with_room(kernel, 0, widest)
 
 
-def shrunk(plane: Array, factor: float) -> Array:
+def _shrunk(plane: Array, factor: float) -> Array:
     plane = plane.astype(np.float32, copy=False)
     if factor == 1:
         return plane

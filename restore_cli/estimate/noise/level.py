@@ -24,6 +24,11 @@ _MAX_TEXTURE = 2.5
 # A drawing has at least this share of perfectly flat blocks, and edges in all the others.
 _DRAWING_FLAT_SHARE = 0.1
 
+# Noise alone gives 1, and the finest textures of the training photographs more than this.
+_PLAIN_NOISE = 1.6
+# A typical level this many times that of the flattest blocks means that those are not typical.
+_UNEVEN = 1.5
+
 _BRIGHTNESS_BINS, _MIN_BIN_BLOCKS = 10, 40
 # The relative error that leftover texture adds to the variance measured at one brightness.
 _TEXTURE_ERROR = 0.05
@@ -100,6 +105,8 @@ def estimate_noise(image: Array, missing: Array | None = None) -> NoiseEstimate:
         return NoiseEstimate("poisson", std, std, gain=span * gain, offset=offset)
 
     std, fine_std = _white_levels(blocks)
+    if (typical := _typical_level(blocks.noisy())) > _UNEVEN * fine_std:
+        std = fine_std = typical
     plateau = _plateau(image, known, low, span)
     correlated = plateau > fine_std
     std = plateau if correlated else std
@@ -119,6 +126,19 @@ def _white_levels(blocks: Blocks) -> tuple[float, float]:
             variances.append((0.0 if drawing else floor.noise_variance, floor.variance))
     std, fine_std = np.sqrt(np.mean(variances or [(0.0, 0.0)], axis=0))
     return float(std), float(fine_std)
+
+
+def _typical_level(blocks: Blocks) -> float:
+    """The median level over the brightnesses that show plain noise; 0 if too few do.
+
+    The flattest blocks of all may lie in a quiet bar, or in the shadows of linear light. Each
+    brightness counts by the range that it spans, so that a bar has no say however large it is.
+    """
+    curve = _noise_by_brightness(blocks.unclipped(blocks.at_top + blocks.at_bottom), _PLAIN_NOISE)
+    if len(curve.means) < 3:
+        return 0.0
+    brightnesses = np.linspace(curve.means[0], curve.means[-1], 4 * _BRIGHTNESS_BINS)
+    return math.sqrt(np.median(np.interp(brightnesses, curve.means, curve.variances)))
 
 
 def _photon_law(blocks: Blocks, zero: float) -> tuple[float, float] | None:
@@ -141,14 +161,14 @@ def _photon_law(blocks: Blocks, zero: float) -> tuple[float, float] | None:
     return float(gain), float(-intercept / gain)
 
 
-def _noise_by_brightness(blocks: Blocks) -> _Curve:
+def _noise_by_brightness(blocks: Blocks, most_texture: float = _MAX_TEXTURE) -> _Curve:
     """The variance at each brightness where some blocks show only white noise."""
     bins = min(_BRIGHTNESS_BINS, len(blocks) // _MIN_BIN_BLOCKS)
     groups = np.array_split(np.argsort(blocks.mean), bins) if bins else []
     rows = [
         (floor.mean, floor.variance, math.hypot(floor.error, _TEXTURE_ERROR, floor.clipped / 2))
         for floor in (blocks[group].floor() for group in groups)
-        if floor.texture < _MAX_TEXTURE
+        if floor.texture < most_texture
     ]
     return _Curve(*np.reshape(rows, (-1, 3)).T)
 

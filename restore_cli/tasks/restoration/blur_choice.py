@@ -10,7 +10,8 @@ from restore_cli.tasks.filling import interpolated
 from restore_cli.tasks.restoration.blur_kernel import as_flags
 from restore_cli.tasks.restoration.subject import Subject
 
-_NAME_IT = "--shake SIZE, --defocus, --motion, --sigma or --psf"
+_FOR_PLANES = "--shake SIZE, --defocus, --motion, --sigma or --psf"
+_FOR_STACKS = "--na, --wavelength and --immersion, or --psf"
 
 
 def choose_blur(subject: Subject) -> None:
@@ -18,14 +19,15 @@ def choose_blur(subject: Subject) -> None:
     with serial_blas():
         verdict = _verdict(subject, wants_shake)
     if verdict.family in ("sharp", "unknown"):
+        name_it = _FOR_STACKS if subject.data.shape[1] > 1 else _FOR_PLANES
         subject.settle({"degradation.blur.type": "none", "degradation.light": "encoded"})
         subject.kernel = None
         if verdict.family == "sharp":
-            note(f"the image is already sharp, so only noise is removed ({_NAME_IT})")
+            note(f"the image is already sharp, so only noise is removed ({name_it})")
         else:
             warn(
                 "no blur was found that could be undone without ringing, so only noise is removed; "
-                f"if the image is blurred, crop it to an evenly blurred part, or give {_NAME_IT}"
+                f"if the image is blurred, crop it to an evenly blurred part, or give {name_it}"
             )
         return
     if verdict.family == "shake":
@@ -62,6 +64,8 @@ def _verdict(subject: Subject, wants_shake: bool) -> Verdict:
         if wants_shake:
             raise SettingsError("--shake is estimated on one plane; add --slices, or give --psf")
         found = estimate_blur(subject.data, gaps)
+        if found.family not in ("sharp", "unknown"):
+            note(f"each slice is deblurred alone; for a microscope's blur, give {_FOR_STACKS}")
         return Verdict(found.family, found, is_linear=bool(_known_light(subject)))
     contest = Contest(
         interpolated(subject.data, hit)[:, 0],

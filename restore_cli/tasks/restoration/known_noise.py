@@ -6,15 +6,20 @@ from math import hypot, sqrt
 import numpy as np
 
 from restore_cli.arrays import Array, pixel_sample
+from restore_cli.estimate.noise.by_network import NetworkNoise
 from restore_cli.estimate.noise.level import NoiseEstimate, estimate_noise
 from restore_cli.notes import warn
 from restore_cli.spec.schema import Spec
 
 # Given noise within this factor of the estimate is taken to be of the kind that was found.
 _SAME_NOISE = 1.5
+# The network removes less than the first from clean photographs. Above the second, flat blocks show
+# the noise well enough.
+_FAINTEST_GRAIN, _STRONGEST_GRAIN = 1.6 / 255, 12 / 255
+_DIMMEST_PHOTO = 0.1
 
 
-def known_noise(data: Array, missing: Array | None, spec: Spec) -> NoiseEstimate:
+def known_noise(data: Array, missing: Array | None, spec: Spec, is_photograph: bool) -> NoiseEstimate:
     given = spec.degradation.noise
     if given.peak:
         variance = max(float(pixel_sample(data).mean()), 0) / given.peak
@@ -23,11 +28,28 @@ def known_noise(data: Array, missing: Array | None, spec: Spec) -> NoiseEstimate
         known = NoiseEstimate("poisson", std, std, gain=1 / given.peak, offset=offset)
     elif given.std is None:
         known = estimate_noise(data, missing)
+        if spec.task == "denoise" and missing is None and (is_photograph or _is_rgb(data, spec)):
+            known = _with_grain(known, data[:, 0])
     else:
         known = _at_level(given.std, data, missing, spec)
     share = (given.salt_pepper or 0) + (given.pepper or 0)
     kind = "salt-pepper" if share else given.type or known.kind
     return replace(known, kind=kind, impulse_share=share or known.impulse_share)
+
+
+def _is_rgb(data: Array, spec: Spec) -> bool:
+    is_colour_plane = data.shape[:2] == (3, 1) and spec.model.color == "opponent"
+    return is_colour_plane and _DIMMEST_PHOTO < float(pixel_sample(data).max()) <= 1
+
+
+def _with_grain(found: NoiseEstimate, picture: Array) -> NoiseEstimate:
+    """A camera's noise is correlated, and in a busy scene only the network can see it."""
+    if found.kind == "salt-pepper" or found.std > _STRONGEST_GRAIN:
+        return found
+    grain = NetworkNoise(picture)
+    if grain.std < _FAINTEST_GRAIN or grain.plateau < _SAME_NOISE * found.std:
+        return found
+    return NoiseEstimate("gaussian", grain.plateau, found.fine_std, correlated=True)
 
 
 def _at_level(std: float, data: Array, missing: Array | None, spec: Spec) -> NoiseEstimate:

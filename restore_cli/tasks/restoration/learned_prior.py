@@ -11,7 +11,7 @@ import numpy as np
 
 from restore_cli.arrays import Array, pixel_sample
 from restore_cli.errors import InputError, SettingsError
-from restore_cli.estimate.noise.by_network import noise_by_network
+from restore_cli.estimate.noise.by_network import NetworkNoise
 from restore_cli.learned.denoising import denoised, fillings
 from restore_cli.notes import note
 from restore_cli.solvers.history import Monitor, Record
@@ -115,16 +115,16 @@ def _check(subject: Subject) -> None:
 
 def _choose_noise(subject: Subject) -> None:
     measured = subject.noise
-    found = noise_by_network(subject.filled[_middle_piece(subject)], measured.std)
-    if found.is_white and not (measured.correlated or measured.gain):
+    found = NetworkNoise(subject.filled[_middle_piece(subject)])
+    if not (measured.correlated or measured.gain) and found.is_white(measured.std):
         subject.announced_noise()
         subject.spec = with_weight(subject.spec, lambda: measured.std**-2)
         return
-    subject.noise_level = found.removed
-    if found.removed < 2 * _ROUNDING:
+    subject.noise_level = found.std
+    if found.std < 2 * _ROUNDING:
         note("hardly any noise was found; if you see some, give its level with --noise")
     else:
-        note(f"noise or compression of about {found.removed:.2g} is removed (--strength, --noise)")
+        note(f"noise or compression of about {found.std:.2g} is removed (--strength, --noise)")
 
 
 def _blurred_noise(subject: Subject) -> float:

@@ -107,7 +107,7 @@ class Subject:
 
     @cached_property
     def measured_noise(self) -> NoiseEstimate:
-        return known_noise(self.data, self.missing, self.spec)
+        return known_noise(self.data, self.missing, self.spec, self.inputs.is_photograph)
 
     @property
     def noise(self) -> NoiseEstimate:
