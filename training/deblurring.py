@@ -1,5 +1,7 @@
 """Deblurrings in progress. The network trains on what its own earlier passes led to."""
 
+from dataclasses import replace
+
 import numpy as np
 from crops import SIDE, Crops
 from damage import Example, compress, log_uniform, normal
@@ -8,6 +10,7 @@ from scipy import fft, ndimage
 
 from restore_cli.arrays import Array
 from restore_cli.learned.planes import Hints
+from restore_cli.learned.smooth_fill import smooth_fill
 from restore_cli.operators.shake import random_shake
 
 # As in `restore_cli.learned.deblurring`: noise then leaves the fit's step with a peak of `level`.
@@ -46,6 +49,40 @@ class Deblurring:
         spectrum = self.transfer.conj() * self.data + coupling * fft.rfft2(self.estimate)
         fitted = fft.irfft2(spectrum / (np.abs(self.transfer) ** 2 + coupling))
         return Example(self.clean, fitted, Hints(level, iterated=True), 1.0)
+
+
+class PartlySeen(Deblurring):
+    """With a margin, lights or holes that give no data, and so no noise.
+
+    A network that has never met those takes the quiet beside them for a sign that all is quiet.
+    """
+
+    def __init__(self, rng: Generator, crops: Crops) -> None:
+        super().__init__(rng, crops)
+        self.unseen = _unseen(rng)
+        self.stored = self.estimate
+        self.estimate = smooth_fill(self.stored, self.unseen)
+        # The first step stands in for the conjugate gradients, which find plausible data there.
+        self.guess = fft.irfft2(fft.rfft2(self.clean) * self.transfer)
+        self.noise *= log_uniform(rng, 1, 1.4)
+
+    def next_example(self) -> Example:
+        if self.guess is None:
+            self.guess = fft.irfft2(fft.rfft2(self.estimate) * self.transfer)
+        self.data, self.guess = fft.rfft2(np.where(self.unseen, self.guess, self.stored)), None
+        return replace(super().next_example(), counted=np.where(self.unseen, 0.1, 1))
+
+
+def _unseen(rng: Generator) -> Array:
+    unseen = np.zeros((SIDE, SIDE), bool)
+    if rng.random() < 0.7:
+        unseen[: rng.integers(3, 28)] = True
+        unseen[:, : rng.integers(3, 20) * (rng.random() < 0.3)] = True
+        return np.rot90(unseen, rng.integers(4))
+    y, x = np.ogrid[:SIDE, :SIDE]
+    for row, column in rng.uniform(0, SIDE, (rng.integers(1, 4), 2)):
+        unseen |= np.hypot(y - row, x - column) < log_uniform(rng, 2, 18)
+    return unseen
 
 
 def _kernel(rng: Generator) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from crops import Crops
 from damage import Example, camera_noise, compression, no_damage, unknown_noise, white_noise
-from deblurring import Deblurring
+from deblurring import Deblurring, PartlySeen
 from filling import Filling, holes
 from numpy.random import Generator
 
@@ -15,6 +15,8 @@ BATCH = 16
 @dataclass(frozen=True)
 class Stage:
     name: str
+    #: The stage whose network it starts from.
+    parent: str | None
     steps: int
     #: The first learning rate, which would fall to zero in `falling_steps`.
     rate: float
@@ -27,31 +29,22 @@ class Stage:
     places: tuple[type[Deblurring | Filling], ...] = ()
 
 
-SHARED = Stage(
-    "shared",
-    10_000,
-    1.2e-3,
-    64_000,
-    1.0,
-    {
-        white_noise: 0.32,
-        unknown_noise: 0.14,
-        camera_noise: 0.26,
-        compression: 0.12,
-        no_damage: 0.05,
-        holes: 0.11,
-    },
-    (Deblurring,) * 3,
-)
-SPECIALISTS = (
-    Stage("white", 16_000, 5e-4, 16_000, 0.25, {white_noise: 1}),
-    Stage("inverse", 17_000, 5e-4, 17_000, 0.25, {}, (Deblurring,) * 11 + (Filling,) * 5),
-    Stage(
-        "blind",
-        17_000,
-        5e-4,
-        17_000,
-        0.25,
-        {unknown_noise: 0.2, camera_noise: 0.42, compression: 0.28, no_damage: 0.1},
-    ),
+_EVERYTHING = {
+    white_noise: 0.32,
+    unknown_noise: 0.14,
+    camera_noise: 0.26,
+    compression: 0.12,
+    no_damage: 0.05,
+    holes: 0.11,
+}
+_UNKNOWN = {unknown_noise: 0.2, camera_noise: 0.42, compression: 0.28, no_damage: 0.1}
+_PERIODIC = (Deblurring,) * 11 + (Filling,) * 5
+_FRAMED = (Deblurring,) * 4 + (PartlySeen,) * 7 + (Filling,) * 5
+#: In order. The last stages of the three branches, `white`, `inverse` and `blind`, are shipped.
+STAGES = (
+    Stage("shared", None, 10_000, 1.2e-3, 64_000, 1.0, _EVERYTHING, (Deblurring,) * 3),
+    Stage("white", "shared", 16_000, 5e-4, 16_000, 0.25, {white_noise: 1}),
+    Stage("periodic", "shared", 12_000, 5e-4, 17_000, 0.25, {}, _PERIODIC),
+    Stage("inverse", "periodic", 8_000, 2.5e-4, 8_000, 0.25, {}, _FRAMED),
+    Stage("blind", "shared", 17_000, 5e-4, 17_000, 0.25, _UNKNOWN),
 )

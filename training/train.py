@@ -15,7 +15,7 @@ import torch
 from crops import Crops, split
 from export import export
 from network import Network
-from stages import SHARED, SPECIALISTS, Stage
+from stages import STAGES, Stage
 from trainer import Trainer
 
 _CHECKPOINT_EVERY = 2000
@@ -52,9 +52,10 @@ def main() -> None:
                 print(f"{stage.name}, step {trainer.steps_done}: {scores}", flush=True)
         return network
 
-    shared = trained(Network(), SHARED, options.seed)
-    for number, stage in enumerate(SPECIALISTS, 1):
-        trained(deepcopy(shared), stage, options.seed + number)
+    networks: dict[str | None, Network] = {None: Network()}
+    for number, stage in enumerate(STAGES):
+        start = deepcopy(networks[stage.parent])
+        networks[stage.name] = trained(start, stage, options.seed + number)
 
 
 if __name__ == "__main__":

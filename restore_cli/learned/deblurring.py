@@ -26,8 +26,11 @@ _FIRST_STEPS, _LATER_STEPS = 7, 3
 _GLOW = 0.01
 # The network has seen nothing far beyond black and white, so brighter light goes round it.
 _DARKEST, _BRIGHTEST = -0.2, 1.2
-# JPEG leaves a clipped light a little under white, and the pixels at its rim are partly clipped.
-_CLIPPED, _RIM = 0.985, 2
+# JPEG leaves a clipped light a little under white.
+_CLIPPED = 0.985
+# A light far above white ends abruptly: the picture falls by this much within so many pixels. Those
+# pixels hold more of its light than any scene that stays in range explains.
+_CLIFF, _RIM = 0.35, 3
 
 
 def coupling(noise: float, level: float) -> float:
@@ -39,7 +42,8 @@ def clipped_lights(plane: Array) -> Array:
     if plane.max() < _CLIPPED:
         return np.zeros(plane.shape, bool)
     cores = ndimage.uniform_filter(plane, 3) > _CLIPPED
-    return ndimage.maximum_filter(cores, 2 * _RIM + 1)
+    cliffs = cores & (ndimage.minimum_filter(plane, 2 * _RIM + 1) < 1 - _CLIFF)
+    return cores | ndimage.maximum_filter(cliffs, 2 * _RIM + 1)
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,10 @@ class Deblurring:
         self.canvas = canvas = Canvas(shot.data.shape[1:], shot.kernel.shape)
         self.blur = canvas.transfer(shot.kernel)
         self.scene = np.stack([canvas.holding(plane) for plane in shot.data])
-        self.clipped = [clipped_lights(plane) for plane in shot.data]
+        # Holding clipped pixels to at least white would ring for as long as the passes last.
+        self.seen = ~np.array([clipped_lights(plane) for plane in shot.data])
+        if shot.missing is not None:
+            self.seen &= ~shot.missing
         self.passes = 0
 
     def advance(self, level: float) -> Array:
@@ -79,8 +86,7 @@ class Deblurring:
         light = self.canvas.filtered(to_linear(scene) if shot.is_linear else scene, self.blur)
         seen = light[self.canvas.frame]
         residual = shot.data[channel] - (to_encoded(seen) if shot.is_linear else seen)
-        residual[self.clipped[channel] & (residual < 0)] = 0
-        return residual if shot.missing is None else residual * ~shot.missing[channel]
+        return residual * self.seen[channel]
 
     def misfit(self) -> float:
         """The root mean square of the residual."""
@@ -95,9 +101,7 @@ class Deblurring:
         predicted = canvas.filtered(light, self.blur)
         residual, seen = np.zeros((2, *canvas.shape), np.float32)
         residual[canvas.frame] = data - predicted[canvas.frame]
-        # A clipped pixel is a lower bound, which binds only where the scene is too dark.
-        free = self.clipped[channel] & ((residual[canvas.frame] < 0) | (self.passes == 0))
-        seen[canvas.frame] = ~free if shot.missing is None else ~(free | shot.missing[channel])
+        seen[canvas.frame] = self.seen[channel]
         steps = _LATER_STEPS if self.passes else _FIRST_STEPS
         if shot.is_linear:
             # Noise and prior are even in the stored values, so in light they grow with the slope.

@@ -56,6 +56,8 @@ class Floor(NamedTuple):
     mean: float
     # The share of pixels at either end of the range.
     clipped: float
+    # Middle energy over fine energy: about 1 if the finest detail is noise, as it is behind a blur.
+    rise: float
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ class Blocks:
     def floor(self) -> Floor:
         """Measure the blocks whose coarse band holds no more than the noise does."""
         if not len(self):
-            return Floor(0.0, 0.0, math.inf, math.inf, 0.0, 0.0)
+            return Floor(0.0, 0.0, math.inf, math.inf, 0.0, 0.0, math.inf)
         order = np.argsort(self.coarse)
         coarse, middle, fine = self.coarse[order], self.middle[order], self.fine[order]
         least = min(len(self), max(_MIN_BLOCKS, round(_MIN_SHARE * len(self))))
@@ -102,12 +104,13 @@ class Blocks:
         variance = float(np.median(fine[:count]))
         # The median of a χ² variable is 1.25 times as uncertain as its mean; blocks overlap too.
         error = 1.5 * math.sqrt(2 / (_BANDS[2].sum() * count))
-        excess = float(np.median(middle[:count])) - variance * (1 + 2 * error)
+        rise = float(np.median(middle[:count])) / variance
+        excess = variance * (rise - 1 - 2 * error)
         scene = min(max(excess, 0) / (_SCENE_RATIO - 1), _MAX_SCENE_SHARE * variance)
         texture = float(np.median(coarse[:count])) / variance
         mean = float(self.mean[order[:count]].mean())
         clipped = float((self.at_bottom + self.at_top)[order[:count]].mean())
-        return Floor(variance, variance - scene, error, texture, mean, clipped)
+        return Floor(variance, variance - scene, error, texture, mean, clipped, rise)
 
 
 def measure_blocks(image: Array, known: Array, low: float, span: float) -> Blocks:

@@ -15,7 +15,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from restore_cli.arrays import Array
-from restore_cli.estimate.noise.blocks import Blocks, dct_matrix, measure_blocks
+from restore_cli.estimate.noise.blocks import Blocks, Floor, dct_matrix, measure_blocks
 from restore_cli.estimate.noise.impulses import find_impulses
 from restore_cli.estimate.patches import sample_patches
 
@@ -24,11 +24,13 @@ _MAX_TEXTURE = 2.5
 # A drawing has at least this share of perfectly flat blocks, and edges in all the others.
 _DRAWING_FLAT_SHARE = 0.1
 
-# Noise alone gives 1, and the finest textures of the training photographs more than this.
-_PLAIN_NOISE = 1.6
+# From the fine band to the middle one, noise's energy does not rise, and a scene's doubles.
+_PLAIN_RISE = 1.25
 # A typical level this many times that of the flattest blocks means that those are not typical.
 _UNEVEN = 1.5
 
+# As a share of the value range.
+_ONE_BRIGHTNESS = 0.02
 _BRIGHTNESS_BINS, _MIN_BIN_BLOCKS = 10, 40
 # The relative error that leftover texture adds to the variance measured at one brightness.
 _TEXTURE_ERROR = 0.05
@@ -129,16 +131,24 @@ def _white_levels(blocks: Blocks) -> tuple[float, float]:
 
 
 def _typical_level(blocks: Blocks) -> float:
-    """The median level over the brightnesses that show plain noise; 0 if too few do.
+    """The median level over all brightnesses, counting 0 where the finest detail is not noise.
 
     The flattest blocks of all may lie in a quiet bar, or in the shadows of linear light. Each
     brightness counts by the range that it spans, so that a bar has no say however large it is.
     """
-    curve = _noise_by_brightness(blocks.unclipped(blocks.at_top + blocks.at_bottom), _PLAIN_NOISE)
-    if len(curve.means) < 3:
+    floors = _floors_by_brightness(blocks.unclipped(blocks.at_top + blocks.at_bottom))
+    if len(floors) < 3:
         return 0.0
-    brightnesses = np.linspace(curve.means[0], curve.means[-1], 4 * _BRIGHTNESS_BINS)
-    return math.sqrt(np.median(np.interp(brightnesses, curve.means, curve.variances)))
+    means = [floor.mean for floor in floors]
+    variances = [floor.variance * (floor.rise < _PLAIN_RISE) for floor in floors]
+    brightnesses = np.linspace(means[0], means[-1], 4 * _BRIGHTNESS_BINS)
+    return math.sqrt(np.median(np.interp(brightnesses, means, variances)))
+
+
+def _floors_by_brightness(blocks: Blocks) -> list[Floor]:
+    bins = min(_BRIGHTNESS_BINS, len(blocks) // _MIN_BIN_BLOCKS)
+    groups = np.array_split(np.argsort(blocks.mean), bins) if bins else []
+    return [blocks[group].floor() for group in groups]
 
 
 def _photon_law(blocks: Blocks, zero: float) -> tuple[float, float] | None:
@@ -155,20 +165,23 @@ def _photon_law(blocks: Blocks, zero: float) -> tuple[float, float] | None:
     # A Gaussian may leave this much misfit by chance; the line has to cure most of it.
     if gaussian.fit(1.0)[1] < max(len(gaussian.means) + _SIGNIFICANT, 3 * misfit):
         return None
+    # A quiet bar under a picture with even noise makes a step, which is no line.
+    above = gaussian.means > gaussian.means[0] + _ONE_BRIGHTNESS
+    rest = _Curve(*(part[above] for part in gaussian))
+    if above.sum() >= 3 and rest.fit(1.0)[1] + _SIGNIFICANT < misfit:
+        return None
     (plain_gain,), plain_misfit = counted.fit(counted.means - zero)
     if plain_gain > 0 and plain_misfit < misfit + _SIGNIFICANT:
         return float(plain_gain), zero
     return float(gain), float(-intercept / gain)
 
 
-def _noise_by_brightness(blocks: Blocks, most_texture: float = _MAX_TEXTURE) -> _Curve:
+def _noise_by_brightness(blocks: Blocks) -> _Curve:
     """The variance at each brightness where some blocks show only white noise."""
-    bins = min(_BRIGHTNESS_BINS, len(blocks) // _MIN_BIN_BLOCKS)
-    groups = np.array_split(np.argsort(blocks.mean), bins) if bins else []
     rows = [
         (floor.mean, floor.variance, math.hypot(floor.error, _TEXTURE_ERROR, floor.clipped / 2))
-        for floor in (blocks[group].floor() for group in groups)
-        if floor.texture < most_texture
+        for floor in _floors_by_brightness(blocks)
+        if floor.texture < _MAX_TEXTURE
     ]
     return _Curve(*np.reshape(rows, (-1, 3)).T)
 

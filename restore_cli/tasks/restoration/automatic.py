@@ -58,7 +58,7 @@ def _choose_impulses(subject: Subject) -> None:
     count = np.count_nonzero(subject.impulses) if is_open and subject.spec.task != "inpaint" else 0
     are_salt = bool(count) and subject.noise.kind == "salt-pepper"
     are_hot = bool(count) and kernel is not None and kernel.max() < _PEAK_OF_A_BLURRED_POINT
-    subject.settle({"model.impulses": are_salt or are_hot})
+    subject.settle({"model.impulses": bool(are_salt or are_hot)})
     if are_salt:
         share = count / subject.data.size
         note(f"{share:.1%} of the values are salt or pepper, and are filled in (--no-impulses)")

@@ -16,6 +16,9 @@ _SAME_NOISE = 1.5
 # The network removes less than the first from clean photographs. Above the second, flat blocks show
 # the noise well enough.
 _FAINTEST_GRAIN, _STRONGEST_GRAIN = 1.6 / 255, 12 / 255
+# The network leaves what it cannot tell from texture. On Nam's photographs, total variation does
+# best when it is told of about twice as much; this errs toward keeping detail.
+_SMOOTHING_FOR_GRAIN = 1.6
 _DIMMEST_PHOTO = 0.1
 
 
@@ -43,13 +46,16 @@ def _is_rgb(data: Array, spec: Spec) -> bool:
 
 
 def _with_grain(found: NoiseEstimate, picture: Array) -> NoiseEstimate:
-    """A camera's noise is correlated, and in a busy scene only the network can see it."""
-    if found.kind == "salt-pepper" or found.std > _STRONGEST_GRAIN:
+    """A camera's noise is correlated, and only the network can tell it from a busy scene."""
+    if found.kind == "salt-pepper" or found.fine_std > _STRONGEST_GRAIN:
         return found
+    if found.correlated:
+        found = replace(found, std=found.fine_std, correlated=False)
     grain = NetworkNoise(picture)
     if grain.std < _FAINTEST_GRAIN or grain.plateau < _SAME_NOISE * found.std:
         return found
-    return NoiseEstimate("gaussian", grain.plateau, found.fine_std, correlated=True)
+    level = _SMOOTHING_FOR_GRAIN * grain.plateau
+    return NoiseEstimate("gaussian", level, found.fine_std, correlated=True)
 
 
 def _at_level(std: float, data: Array, missing: Array | None, spec: Spec) -> NoiseEstimate:
