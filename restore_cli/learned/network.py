@@ -17,8 +17,8 @@ from restore_cli.stopwatch import loading
 _WEIGHTS = Path(__file__).with_name("weights")
 #: The network works in cells of this side. Pieces of a picture agree only if they keep in step.
 CELL = 8
-#: Pixels further away than this move a result by far less than a grey level.
-REACH = 32
+#: Pixels further away than this move a result by less than a grey level.
+REACH = 48
 _PIECE = 1024
 
 

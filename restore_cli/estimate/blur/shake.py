@@ -85,7 +85,9 @@ class _Pyramid:
     def fitted(self, coarser: Array | None, level: int, attempt: Attempt) -> Array:
         """The kernel at that level, from that of the level above or else from a point."""
         plane, clipped = self.copy(level)
-        kernel = np.ones((1, 1)) if coarser is None else pruned(rescaled(coarser, 2**0.5), _FAINTEST)
+        kernel = (
+            np.ones((1, 1)) if coarser is None else pruned(rescaled(coarser, 2**0.5), _FAINTEST)
+        )
         margin = max(_LEAST_MARGIN, int(_MARGIN_SHARE * max(kernel.shape)))
         widest = min(int(self.widest * attempt.share / 2 ** (level / 2)) + 3, self.widest)
         kernel = with_room(kernel, margin, widest)

@@ -22,7 +22,9 @@ _SMOOTHING_FOR_GRAIN = 1.6
 _DIMMEST_PHOTO = 0.1
 
 
-def known_noise(data: Array, missing: Array | None, spec: Spec, is_photograph: bool) -> NoiseEstimate:
+def known_noise(
+    data: Array, missing: Array | None, spec: Spec, is_photograph: bool
+) -> NoiseEstimate:
     given = spec.degradation.noise
     if given.peak:
         variance = max(float(pixel_sample(data).mean()), 0) / given.peak
@@ -31,8 +33,11 @@ def known_noise(data: Array, missing: Array | None, spec: Spec, is_photograph: b
         known = NoiseEstimate("poisson", std, std, gain=1 / given.peak, offset=offset)
     elif given.std is None:
         known = estimate_noise(data, missing)
-        if spec.task == "denoise" and missing is None and (is_photograph or _is_rgb(data, spec)):
+        if spec.task == "denoise" and (is_photograph or _is_rgb(data, spec)) and missing is None:
             known = _with_grain(known, data[:, 0])
+        elif spec.task == "deblur" and known.gain and _is_rgb(data, spec):
+            # A developed picture's black is no count of zero, and stalls a Poisson deblurring.
+            known = NoiseEstimate("gaussian", known.std, known.fine_std)
     else:
         known = _at_level(given.std, data, missing, spec)
     share = (given.salt_pepper or 0) + (given.pepper or 0)

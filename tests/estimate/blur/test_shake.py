@@ -1,0 +1,78 @@
+import io
+
+import numpy as np
+import pytest
+import skimage.data
+from hypothesis import given
+from hypothesis import strategies as st
+from photos import FACE, MAN, blurred, disc, hook, likeness, load, save
+from scipy import ndimage
+
+from restore_cli.estimate.blur.contest import Contest
+from restore_cli.estimate.blur.evidence import Witness
+from restore_cli.estimate.blur.support import centred, rescaled, spread, with_room
+
+CAMERA = skimage.data.camera()[30:350, 100:420] / 255
+
+
+def verdict_on(image):
+    planes = np.atleast_3d(image.clip(0, 1)).transpose(2, 0, 1).astype("f4")
+    return Contest(planes, None, None, True, 0.004).among_all()
+
+
+@pytest.mark.parametrize("size", [9, 21, 45])
+def test_a_curved_shake_is_found_with_its_size(size):
+    found = verdict_on(blurred(CAMERA, hook(size)))
+    assert found.family == "shake" and not found.is_linear
+    assert likeness(found.kernel, hook(size)) > 0.92
+    assert spread(found.kernel) == pytest.approx(spread(hook(size)), rel=0.2)
+
+
+def test_noise_and_compression_do_not_derail_it():
+    file = io.BytesIO()
+    save(file, blurred(CAMERA, hook(21), noise=0.02), format="JPEG", quality=70)
+    assert likeness(verdict_on(load(file)).kernel, hook(21)) > 0.9
+
+
+def test_clipped_lamps_do_not_derail_it(rng):
+    scene = 0.7 * CAMERA
+    for row, column in rng.integers(20, 300, (8, 2)):
+        scene[row : row + 3, column : column + 3] = 8
+    assert likeness(verdict_on(blurred(scene, hook(21), gamma=2.2)).kernel, hook(21)) > 0.9
+
+
+@pytest.mark.parametrize("gamma", [1, 2.2])
+def test_a_defocus_stays_a_disc_and_its_light_is_found(gamma):
+    found = verdict_on(blurred(FACE, disc(4), 0.003, gamma))
+    assert found.fitted.radius == pytest.approx(4, abs=0.15)
+    assert found.is_linear == (gamma > 1)
+
+
+@pytest.mark.parametrize("background", [disc(7), hook(25)], ids=["defocused", "panned"])
+def test_a_sharp_subject_on_a_soft_background_has_no_blur(background):
+    photo = ndimage.convolve(skimage.data.astronaut()[:320, 60:380, 1] / 255, background)
+    photo[60:170, 110:220] = skimage.data.astronaut()[60:170, 170:280, 1] / 255
+    assert verdict_on(photo).kernel is None
+
+
+def test_sharp_is_said_only_on_evidence(rng):
+    assert verdict_on(CAMERA).family == "sharp"
+    assert verdict_on(np.full((100, 100), 0.5)).family == "unknown"
+    assert verdict_on(blurred(MAN, hook(9))[:40, :40]).family == "unknown"
+
+
+def test_the_evidence_tells_a_kernel_from_its_mirror_image():
+    kernel, photo = hook(21), blurred(CAMERA, hook(21)).astype("f4")
+    right, turned = (Witness(photo, None).evidence(k).phase for k in (kernel, kernel[::-1, ::-1]))
+    assert right > 0.05 and right > turned + 0.05
+    assert Witness(CAMERA.astype("f4"), None).evidence(kernel).total < 0
+
+
+@given(st.integers(0, 1000), st.integers(3, 40), st.floats(1, 3))
+def test_a_kernel_keeps_its_mass_and_scales_with_its_picture(seed, widest, factor):
+    kernel = np.pad(np.random.default_rng(seed).random((7, 12)), [(0, 3), (5, 0)])
+    kernel /= kernel.sum()
+    roomy, middled = with_room(kernel, 4, widest), centred(kernel)
+    assert max(roomy.shape) <= widest and roomy.sum() == pytest.approx(1, abs=1e-5)
+    assert np.abs(ndimage.center_of_mass(middled) - np.array(middled.shape) // 2).max() <= 0.5
+    assert spread(rescaled(middled, factor)) == pytest.approx(factor * spread(kernel), rel=0.05)

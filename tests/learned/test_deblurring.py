@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+from scipy import signal
+
+from restore_cli.learned.deblurring import Deblurring, Shot, clipped_lights
+from restore_cli.light import light_per_value, to_encoded, to_linear
+
+
+@pytest.mark.parametrize("is_weighted", [False, True])
+def test_the_step_on_the_fit_solves_its_least_squares(is_weighted, rng):
+    kernel = rng.random((3, 5))
+    kernel /= kernel.sum()
+    deblurring = Deblurring(Shot(np.zeros((1, 7, 8), "f4"), kernel), 0.01)
+    canvas, hold = deblurring.canvas, 0.02
+    seen = np.zeros(canvas.shape, "f4")
+    seen[canvas.frame] = rng.random((7, 8)) > 0.2
+    residual = seen * rng.standard_normal(canvas.shape, "f4")
+    prior, noise = rng.uniform(0.5, 2, (2, *canvas.shape)).astype("f4") ** is_weighted
+    points = np.eye(seen.size).reshape(-1, *canvas.shape)
+    blur = np.array([signal.convolve(point, kernel, "same")[seen > 0] for point in points]).T
+    fit = blur.T / noise[seen > 0]
+    expected = np.linalg.solve(fit @ blur + np.diag(hold / prior.ravel()), fit @ residual[seen > 0])
+    found = deblurring._update(residual, seen, hold, 40, (prior, noise) if is_weighted else None)
+    assert found.ravel() == pytest.approx(expected, abs=2e-3)
+
+
+def test_a_lamp_has_a_rim_and_white_paper_has_none():
+    lamp = np.full((30, 30), 0.2)
+    lamp[12:18, 12:18] = 1
+    assert clipped_lights(lamp)[10:20, 10:20].all() and not clipped_lights(lamp)[:9].any()
+    paper = np.tile(np.linspace(0.5, 1.3, 30).clip(0, 1), (30, 1))
+    assert paper[clipped_lights(paper)].min() > 0.98
+
+
+def test_the_tone_curve_is_that_of_srgb():
+    values = np.linspace(-0.1, 1.5, 200)
+    assert to_linear(np.array([0, 0.5, 1])) == pytest.approx([0, 0.21404, 1], abs=1e-5)
+    assert to_encoded(to_linear(values)) == pytest.approx(values)
+    slopes = (to_linear(values + 1e-6) - to_linear(values)) / 1e-6
+    assert light_per_value(to_linear(values)) == pytest.approx(slopes, rel=0.03)

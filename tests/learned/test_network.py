@@ -1,0 +1,53 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from photos import FACE, MAN, psnr
+from scipy.ndimage import gaussian_filter
+
+from restore_cli.learned import network
+from restore_cli.learned.planes import Hints, from_opponent, to_opponent
+from restore_cli.learned.smooth_fill import smooth_fill
+
+
+def test_the_weights_are_small_enough_for_the_wheel():
+    files = list(Path(network.__file__).with_name("weights").iterdir())
+    assert len(files) == 3 and sum(path.stat().st_size for path in files) < 5e6
+
+
+def test_opponent_colours_keep_noise_white_and_come_back(rng):
+    noise = rng.normal(size=(3, 200, 200))
+    planes = to_opponent(noise)
+    assert np.cov(planes.reshape(3, -1)) == pytest.approx(np.eye(3) / 3, abs=0.01)
+    assert from_opponent(planes) == pytest.approx(noise, abs=1e-5)
+
+
+@given(st.sampled_from([1, 3]), st.integers(1, 40), st.integers(1, 40), st.floats(0, 1))
+def test_a_flat_picture_of_any_size_stays_flat(channels, height, width, value):
+    picture = np.full((channels, height, width), value, np.float32)
+    for hints in Hints(), Hints(0.05):
+        assert network.cleaned(picture, hints) == pytest.approx(picture, abs=0.03)
+
+
+@pytest.mark.parametrize("hints", [Hints(), Hints(0.1), Hints(0.1, iterated=True)])
+def test_pieces_leave_no_seams(hints, rng, monkeypatch):
+    noisy = (FACE + rng.normal(0, 0.1, FACE.shape)).transpose(2, 0, 1)[:, 3:]
+    whole = network.cleaned(noisy, hints)
+    monkeypatch.setattr(network, "_PIECE", 70)
+    assert np.abs(network.cleaned(noisy, hints) - whole).max() < 1 / 255
+
+
+def test_the_smooth_fill_carries_a_ramp_across_scattered_holes(rng):
+    ramp = np.tile(np.linspace(0, 1, 61), (1, 50, 1))
+    missing = rng.random((50, 61)) < 0.6
+    filled = smooth_fill(np.where(missing, 9, ramp), missing)
+    assert np.array_equal(filled[:, ~missing], ramp[:, ~missing])
+    assert psnr(filled, ramp) > 40
+
+
+def test_the_network_beats_the_best_gaussian_filter_by_far(rng):
+    noisy = MAN + rng.normal(0, 0.1, MAN.shape)
+    linear = max(psnr(gaussian_filter(noisy, sigma), MAN) for sigma in (0.7, 0.9, 1.2, 1.5))
+    assert psnr(network.cleaned(noisy[None], Hints(0.1))[0], MAN) > linear + 3
