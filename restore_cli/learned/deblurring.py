@@ -17,7 +17,7 @@ from restore_cli.light import light_per_value, to_encoded, to_linear
 from restore_cli.operators.canvas import Canvas, power
 
 #: The falling levels. The network was trained on such schedules.
-LEVELS: list[float] = (np.geomspace(40, 8, 5) / 255).tolist()
+LEVELS: list[float] = (np.geomspace(40, 6, 5) / 255).tolist()
 # Noise then leaves the fit's step with a spectral peak of about the level.
 _COUPLING = 0.23
 # Conjugate-gradient steps. After the first pass, the scene predicts what was not seen quite well.

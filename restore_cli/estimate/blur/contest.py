@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from restore_cli.arrays import Array
-from restore_cli.estimate.blur.evidence import Witness
+from restore_cli.estimate.blur.evidence import Witness, by_chance
 from restore_cli.estimate.blur.families import BlurEstimate, estimate_blur
 from restore_cli.estimate.blur.shake import (
     FRAME_PER_KERNEL,
@@ -26,9 +26,6 @@ from restore_cli.learned.deblurring import clipped_lights
 from restore_cli.light import to_linear
 from restore_cli.notes import progress
 
-# The evidence that a wrong kernel can gather. It is above what any did on sharp photographs of the
-# training set and of BSD68, and where the estimate failed on Köhler's widest shakes.
-_CHANCE, _CHANCE_PER_PIXEL = 0.012, 0.0002
 # In pixels. Up to this spread, a kernel is the softness of any lens.
 _SHARP_SPREAD = 1.0
 _LEAST_SIDE = 64
@@ -60,9 +57,7 @@ class Contest:
         family, spectrum = from_spectrum
         if shake.kernel is None:
             return family or (shake if spectrum.family == "sharp" else Verdict("unknown"))
-        # A free-form kernel has fitted the picture's accidents too, and the more the wider it is.
-        chance = _CHANCE + _CHANCE_PER_PIXEL * max(shake.kernel.shape)
-        if shake.evidence - chance > (max(family.evidence, 0) if family else 0):
+        if shake.evidence - by_chance(max(shake.kernel.shape)) > (max(family.evidence, 0) if family else 0):
             return self._finished(shake, self._widest)
         return family or Verdict("unknown")
 

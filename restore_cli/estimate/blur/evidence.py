@@ -23,6 +23,9 @@ _BLOCK = 48
 _ORDINARY_SOFTNESS = 0.15
 # It then counts about as much as phase does on simulated discs and lines, which show in both.
 _SOFTNESS_WEIGHT = 0.1
+# Above what any wrong kernel gathered on sharp photographs of the training set and of BSD68, and
+# where the estimate failed on Köhler's widest shakes.
+_CHANCE, _CHANCE_PER_PIXEL = 0.012, 0.0002
 
 
 class Evidence(NamedTuple):
@@ -34,6 +37,11 @@ class Evidence(NamedTuple):
     @property
     def total(self) -> float:
         return self.phase + _SOFTNESS_WEIGHT * max(self.softness - _ORDINARY_SOFTNESS, 0)
+
+
+def by_chance(width: float) -> float:
+    """The evidence that a free-form kernel gets by fitting the picture's accidents."""
+    return _CHANCE + _CHANCE_PER_PIXEL * width
 
 
 class Witness:

@@ -15,7 +15,7 @@ from PIL import Image
 
 from restore_cli.arrays import Array
 from restore_cli.estimate.blur.alternation import Blurred
-from restore_cli.estimate.blur.evidence import Witness
+from restore_cli.estimate.blur.evidence import Witness, by_chance
 from restore_cli.estimate.blur.support import centred, pruned, rescaled, with_room
 from restore_cli.learned.deblurring import Deblurring, Shot
 from restore_cli.light import to_linear
@@ -64,7 +64,8 @@ def estimate_shake(plane: Array, clipped: Array | None, widest: int) -> Array:
         for level in range(max(pyramid.top(attempt), finish), finish - 1, -1):
             kernel = pyramid.fitted(kernel, level, attempt)
         assert kernel is not None
-        runners.append((witness.evidence(centred(kernel)).total, kernel, attempt))
+        chance = by_chance(max(kernel.shape) * 2 ** (finish / 2))
+        runners.append((witness.evidence(centred(kernel)).total - chance, kernel, attempt))
     _, kernel, attempt = max(runners, key=lambda runner: runner[0])
     for done, level in enumerate(reversed(range(finish)), len(_ATTEMPTS)):
         progress("estimating the blur", done, len(_ATTEMPTS) + finish)

@@ -30,13 +30,12 @@ _HARMLESS = {"model.color", *(f"solver.{key}" for key in ("stop", "tol", "max_it
 # Strong noise that was not clipped reaches about this far from black.
 _LARGEST_USUAL = 2.0
 _ROUNDING = 1 / 255 / 12**0.5
-# The network was trained on deblurrings with at least this much noise.
-_LEAST_BLURRED_NOISE = 0.002
-# What an estimated kernel's error is worth as noise, as a share of the picture's contrast. It is
-# near the best on Levin's, Köhler's and Lai's sets.
-_KERNEL_ERROR = 0.04
-# On white noise, this is the noise over the trial's misfit.
-_NOISE_PER_MISFIT = 1.1
+# A deblurring is best when told of this many times its noise, and of no less than the second
+# number: measured on Set12 under shakes, discs and Gaussians, and on Levin's captures.
+_CAUTION, _LEAST_BLURRED_NOISE = 1.35, 0.002
+# What an estimated kernel's error is worth as noise, as a share of the picture's contrast. A shake's
+# is near the best on Levin's, Köhler's and Lai's sets. A kernel of one or two parameters errs less.
+_ERROR_OF_A_SHAKE, _ERROR_OF_A_FAMILY = 0.04, 0.015
 
 #: A picture after a pass, and the sum of the squares that it leaves unexplained.
 Pass = tuple[Array, float]
@@ -131,12 +130,16 @@ def _blurred_noise(subject: Subject) -> float:
     """The noise, with whatever else the kernel cannot explain."""
     from restore_cli.estimate.blur.trial import misfit
 
-    noise = subject.announced_noise().fine_std
+    noise, kernel_error = subject.announced_noise().fine_std, 0.0
     if subject.spec.degradation.noise.std is None:
-        noise = _NOISE_PER_MISFIT * misfit(subject.shot(_middle_piece(subject)), noise)
+        # A camera's grain is strongest at middle frequencies, and those are amplified most.
+        shot = subject.shot(_middle_piece(subject))
+        noise = max(misfit(shot, noise), NetworkNoise(shot.data).plateau)
     if subject.has_estimated_kernel:
-        noise = hypot(noise, _KERNEL_ERROR * float(pixel_sample(subject.filled).std(axis=1).mean()))
-    return max(noise, _LEAST_BLURRED_NOISE)
+        is_shake = subject.spec.degradation.blur.type == "shake"
+        contrast = float(pixel_sample(subject.filled).std(axis=1).mean())
+        kernel_error = contrast * (_ERROR_OF_A_SHAKE if is_shake else _ERROR_OF_A_FAMILY)
+    return hypot(_CAUTION * noise, _LEAST_BLURRED_NOISE, kernel_error)
 
 
 def _pieces(subject: Subject) -> list[tuple[slice, int]]:
