@@ -138,7 +138,7 @@ def test_resuming_skips_what_exists_even_if_the_shell_lists_results(restore, pho
     photos("a.png", "b.png")
     restore("denoise a.png")
     ran = restore("denoise a.png a.restored.png b.png --skip-existing --json")
-    assert [record["stop_reason"] for record in ran.records] == ["skipped", "certified"]
+    assert [record["stop_reason"] for record in ran.records] == ["skipped", "passes_done"]
     assert "skipped" in restore("denoise a.png --skip-existing").out
 
 

@@ -57,7 +57,7 @@ def test_the_layers_are_the_files_pixels(restore, square, read_page):
 def test_the_residual_of_a_blur_is_the_noise(restore, square, read_page, boundary):
     np.save("psf.npy", np.array([[0, 0, 0, 1], [0, 1, 3, 0.0]]))
     blur = f"--psf psf.npy --boundary {boundary} --noise 0.001"
-    restore(f"deblur square.png --simulate {blur} --report report.html")
+    restore(f"deblur square.png --simulate {blur} --model tv-l2 --report report.html")
     text = read_page("report.html").text
     assert "The kernel, 4 × 2" in text
     assert float(re.search(r"re-blurred.* white is (\S+)\.\n", text)[1]) < 0.01
@@ -139,9 +139,10 @@ def test_a_batch_lists_what_it_skipped(tmp_path, read_page):
 def test_a_picture_that_fails_does_not_cost_the_result(restore, square, monkeypatch):
     for module in (plots, exhibits):
         monkeypatch.setattr(module, "convergence_plot", lambda *_: 1 / 0)
-    for command in "denoise", "denoise --tile 32", "compare --task denoise --algo auto":
+    for command in "denoise", "denoise --tile 32", "compare --task denoise":
         ran = restore(
-            f"{command} square.png --plot p.png --report r.html -o out/ --overwrite --json"
+            f"{command} square.png --algo auto --plot p.png --report r.html -o out/ "
+            "--overwrite --json"
         )
         assert Path(ran.record["output"]).exists()
         assert ran.err.count("was not written: division by zero") == 2

@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image
 
 from restore_cli.spec.schema import ModelName, TaskName
-from restore_cli.tasks.restoration import automatic
+from restore_cli.tasks.restoration import blur_choice
 from restore_cli.tasks.restoration.priors import MODELS
 from restore_cli.tasks.task import TASKS
 
@@ -32,10 +32,10 @@ def test_a_chosen_kernel_reaches_tiles_and_comparisons_unchanged(restore, rng, m
     def choose_shift(subject):
         """A kernel that the settings do not describe."""
         calls.append(subject)
-        subject.settle({"degradation.blur.sigma": 1})
+        subject.settle({"degradation.blur.sigma": 1, "degradation.light": "encoded"})
         subject.kernel = np.array([[0.0, 0, 1]])
 
-    monkeypatch.setattr(automatic, "_choose_blur", choose_shift)
+    monkeypatch.setattr(blur_choice, "choose_blur", choose_shift)
     pixels = rng.integers(0, 256, (80, 80), np.uint8)
     Image.fromarray(pixels).save("a.png")
     for line in "deblur", "deblur --tile 40", "compare --algo auto":
