@@ -47,6 +47,11 @@ class Pointwise(Function):
             self._fits[like.dtype] = tuple(_operand(part, like) for part in parts)
         return self._fits[like.dtype]
 
+    @property
+    def curvature(self) -> float:
+        """The second derivative at a typical target; zero where φ has none there."""
+        return 0.0
+
     def value(self, x: Array) -> float:
         return sum(in_bands(kernels.value(self.kind), x.size, x.size, flat(x), self.fit(x)))
 
@@ -89,6 +94,10 @@ class SquaredError(Pointwise):
         super().__init__(target, weight, bounds)
         self.strong_convexity = float(self.weight.min())
 
+    @property
+    def curvature(self) -> float:
+        return float(self.weight.max())
+
 
 class AbsoluteError(Pointwise):
     """Σ weight·|x − target|: the fit for outliers, and with no target the L1 norm."""
@@ -101,6 +110,10 @@ class PoissonError(Pointwise):
 
     kind = kernels.POISSON
     smooth = True
+
+    @property
+    def curvature(self) -> float:
+        return float(self.weight.max() / (np.abs(self.target).mean() or 1))
 
     def violation(self, x: Array) -> float:
         floor = np.where(self.weight > 0, 0, -inf).astype(x.dtype)

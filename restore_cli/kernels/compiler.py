@@ -15,7 +15,6 @@ from numba.core import event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 from restore_cli.notes import status
-from restore_cli.stopwatch import clock as clock
 from restore_cli.stopwatch import pauses
 
 Loop = TypeVar("Loop", bound=Callable[..., Any])

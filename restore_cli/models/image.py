@@ -81,7 +81,7 @@ class ImageProblem(Problem):
             step /= 3
         elif isinstance(seen.forward, Convolution) and len(seen.forward.psf) > 1:
             # Haze from other planes hides most of a stack's contrast.
-            step /= 3
+            step *= float(np.abs(seen.forward.psf).sum(axis=(1, 2)).max()) ** 0.75
         elif isinstance(seen.forward, Convolution) and model.fit == "l2":
             # A weak fit leaves broad shapes to settle, which a large dual step slows down.
             step *= float(np.clip((model.lam / step / 20) ** 0.12, 0.7, 1.4))

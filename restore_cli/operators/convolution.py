@@ -12,31 +12,43 @@ from restore_cli.operators.base import Operator
 from restore_cli.operators.fourier import Fourier, fast_size
 from restore_cli.operators.gradient import as_image_shape
 
+# A scene of this many voxels is solved whole in seconds.
+_SMALL_SCENE = 2**19
+
 
 class Convolution(Operator):
     """Convolution with `psf`, giving a frame of the given `shape`.
 
     If `periodic`, the input has that shape too and wraps round. Otherwise the input is the larger
     scene that sent light into the frame, and `scene[blur.frame]` is the part that the frame shows.
+    `margins` says by how much it is larger along each axis. Where that is less than the kernel
+    reaches, the scene wraps round.
     """
 
     grid_shape: Shape
 
-    def __init__(self, psf: Array, shape: Shape, periodic: bool = False) -> None:
+    def __init__(
+        self, psf: Array, shape: Shape, periodic: bool = False, margins: Shape | None = None
+    ) -> None:
         psf = np.asarray(psf, np.float64)
         if psf.ndim > min(len(shape), 3):
             raise SettingsError(f"a {psf.ndim}-D kernel cannot blur an array of shape {shape}")
         self.psf = psf.reshape(as_image_shape(psf.shape)[1:])
         self.periodic = periodic
         kernel = as_image_shape(psf.shape)[-len(shape) :]
-        margins = [0 if periodic else size - 1 for size in kernel]
+        margins = margins or tuple(0 if periodic else size - 1 for size in kernel)
         self.frame = tuple(
             slice(margin // 2, margin // 2 + size)
             for margin, size in zip(margins, shape, strict=True)
         )
         super().__init__(tuple(np.add(shape, margins).tolist()), shape)
-        scene = as_image_shape(self.input_shape)[1:]
-        self.grid_shape = scene if periodic else tuple(map(fast_size, scene))
+        self._margins = (0, 0, *margins)[-3:]
+        self.grid_shape = tuple(
+            size if periodic or margin < width - 1 else fast_size(size)
+            for size, margin, width in zip(
+                as_image_shape(self.input_shape)[1:], self._margins, self.psf.shape, strict=True
+            )
+        )
         self._plans: dict[np.dtype[np.floating], tuple[Fourier, Array, Array]] = {}
 
     def extended(self, image: Array, mode: Literal["edge", "symmetric"]) -> Array:
@@ -53,8 +65,10 @@ class Convolution(Operator):
             grid = Fourier(self.grid_shape, dtype)
             # Rolled so that the frame lands in the grid's corner; a kernel wider than it wraps.
             places = [
-                (np.arange(size) - (size // 2 if self.periodic else size - 1)) % period
-                for size, period in zip(self.psf.shape, self.grid_shape, strict=True)
+                (np.arange(size) - size // 2 - margin // 2) % period
+                for size, margin, period in zip(
+                    self.psf.shape, self._margins, self.grid_shape, strict=True
+                )
             ]
             rolled = np.zeros(self.grid_shape, dtype)
             np.add.at(rolled, np.ix_(*places), self.psf * sqrt(prod(self.grid_shape)))
@@ -105,6 +119,18 @@ class Convolution(Operator):
 
     def absolute_sums(self) -> tuple[Array, Array]:
         return np.full(self.output_shape, self.norm), np.full(self.input_shape, self.norm)
+
+
+def affordable_margins(psf: Array, shape: Shape) -> Shape | None:
+    """Margins for a 3-D kernel about as large as its stack, whose scene is mostly unseen.
+
+    At half the kernel's extent, opposite sides share what lies between them, yet no light from
+    inside the frame wraps round. None asks for the whole scene.
+    """
+    sides = list(zip(shape[-3:], psf.shape, strict=False))
+    if psf.ndim < 3 or len(psf) == 1 or prod(n + k for n, k in sides) <= _SMALL_SCENE:
+        return None
+    return 0, *(min(fast_size(n + k // 2) - n, k - 1) if 2 * k > n else k - 1 for n, k in sides)
 
 
 def _channels(image: Array) -> Array:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from math import prod
 from typing import Any
 
 import numpy as np
@@ -63,21 +62,24 @@ class Fourier:
         return [2 * np.pi * axis for axis in np.meshgrid(*cycles, indexing="ij", sparse=True)]
 
     def forward(self, image: Array, spectrum: Array) -> None:
+        """Rows and slices that are all zeros are not transformed."""
+        _, depth, height, _ = image.shape
         for channel, out in zip(image, spectrum, strict=True):
-            if channel.shape != self.shape:
-                channel = self._pad(channel)
-            self._along(-1, np.fft.rfft, channel, out)
-            self._along(-2, np.fft.fft, out, out)
+            self._along(-1, np.fft.rfft, self._widened(channel), out[:depth, :height])
+            out[:depth, height:] = out[depth:] = 0
+            self._along(-2, np.fft.fft, out[:depth], out[:depth])
             self._along(-3, np.fft.fft, out, out)
 
     def inverse(self, spectrum: Array, image: Array) -> None:
-        """Overwrites `spectrum`."""
+        """Overwrites `spectrum`. Rows and slices outside the image are not transformed."""
+        _, depth, height, width = image.shape
         for channel, out in zip(spectrum, image, strict=True):
+            rows = out if width == self.shape[-1] else self._padded[:depth, :height]
             self._along(-3, np.fft.ifft, channel, channel)
-            self._along(-2, np.fft.ifft, channel, channel)
-            self._along(-1, np.fft.irfft, channel, out if out.shape == self.shape else self._padded)
-            if out.shape != self.shape:
-                out[...] = self._padded[corner(out.shape)]
+            self._along(-2, np.fft.ifft, channel[:depth], channel[:depth])
+            self._along(-1, np.fft.irfft, channel[:depth, :height], rows)
+            if rows is not out:
+                out[...] = rows[..., :width]
 
     def transform(self, image: Array) -> Array:
         spectrum = self.empty_spectrum(len(image))
@@ -90,16 +92,17 @@ class Fourier:
         unpaired = spectrum[..., [0] if self.shape[-1] % 2 else [0, -1]]
         return 2 * dot(parts, parts) - float(np.sum(np.abs(unpaired) ** 2, dtype=np.float64))
 
-    def _pad(self, channel: Array) -> Array:
+    def _widened(self, channel: Array) -> Array:
         depth, height, width = channel.shape
-        padded = self._padded
-        padded[:depth, :height, :width] = channel
-        padded[:depth, :height, width:] = padded[:depth, height:] = padded[depth:] = 0
+        if width == self.shape[-1]:
+            return channel
+        padded = self._padded[:depth, :height]
+        padded[..., :width], padded[..., width:] = channel, 0
         return padded
 
     def _along(self, axis: int, transform: Callable[..., Array], source: Array, out: Array) -> None:
         size = self.shape[axis]
-        if size == 1 and source is out:
+        if size == 1 and axis != -1:
             return
         across = 2 if axis == -2 else 1
 
@@ -107,4 +110,4 @@ class Fourier:
             part = (*[slice(None)] * across, slice(start, stop))
             transform(source[part], size, axis, "ortho", out[part])
 
-        in_bands(band, out.shape[across], prod(self.shape))
+        in_bands(band, out.shape[across], max(source.size, out.size))

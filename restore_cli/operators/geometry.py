@@ -6,7 +6,7 @@ the rays run down the image's columns, and the scanner turns anticlockwise.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 import numpy as np
@@ -19,6 +19,8 @@ Kind = Literal["parallel", "fan-curved", "fan-flat"]
 # The default fan opens by ±atan(1/3) from 2·size away, so its outer rays pass the axis at this
 # many image sides.
 _FIELD_RADIUS = 2 / math.sqrt(10)
+# A gap between views is a missing wedge if it is this many times the usual one, and wide.
+_WEDGE = 2.5
 
 
 def default_detectors(kind: Kind, size: int) -> int:
@@ -99,6 +101,30 @@ class Geometry:
                 f"the detector reaches {widest:.0f}° from the central ray, behind the source; "
                 f"check its pitch and the rotation centre"
             )
+
+    def covers(self, degrees: float) -> bool:
+        """Whether the views go round a half or a full turn, with no wedge missing."""
+        ordered = np.unique(self.angles % degrees)
+        gaps = np.diff(ordered, append=ordered[0] + degrees)
+        return len(gaps) > 2 and gaps.max() < max(_WEDGE * np.median(gaps), degrees / 18)
+
+    def widened(self, margin: int) -> "Geometry":
+        """The same rays through an image that has that many more pixels on each side."""
+        if self.kind == "parallel" or not margin:
+            return replace(self, size=self.size + 2 * margin)
+        return replace(
+            self,
+            size=self.size + 2 * margin,
+            pitch=self.resolved_pitch,
+            source_distance=self.resolved_source_distance,
+            detector_distance=self.resolved_detector_distance,
+        )
+
+    @property
+    def widest_margin(self) -> int:
+        """What keeps a fan's source outside the image; and for any scan, twice the size."""
+        room = self.resolved_source_distance / math.sqrt(2) - self.size / 2
+        return 2 * self.size if self.kind == "parallel" else math.ceil(room) - 1
 
     @property
     def resolved_center(self) -> float:

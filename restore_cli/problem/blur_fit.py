@@ -14,26 +14,30 @@ class PeriodicBlurFit(Function):
     """λ/2·‖k∗x − b‖². In the Fourier domain its gradient is curvature·x̂ − pull."""
 
     def __init__(self, blur: Convolution, data: Array, lam: float) -> None:
-        self.blur, self.grid = blur, Fourier(blur.grid_shape, data.dtype)
-        transfer = blur.transfer(self.grid)
-        self.curvature = lam * np.abs(transfer) ** 2
-        self._lam, self._data = lam, self.grid.transform(data)
-        self.pull = self._data * (lam * transfer.conj())
+        self.blur, self.data, self.lam = blur, data, lam
+        self.grid = Fourier(blur.grid_shape, data.dtype)
+        self.curvature = lam * np.abs(blur.transfer(self.grid)) ** 2
         self.strong_convexity = float(self.curvature.min())
         self._solve: tuple[float, Array, Array] | None = None
 
     def value(self, x: Array) -> float:
-        self.grid.forward(x, self._spectrum)
-        return self.value_at_spectrum(self._spectrum)
+        misfit = self._spectrum
+        self.grid.forward(x, misfit)
+        misfit *= self.blur.transfer(self.grid)
+        misfit -= self._data_spectrum
+        return self.lam / 2 * self.grid.squared_norm(misfit)
 
-    def value_at_spectrum(self, spectrum: Array) -> float:
-        misfit = np.multiply(spectrum, self.blur.transfer(self.grid), out=self._spectrum)
-        misfit -= self._data
-        return self._lam / 2 * self.grid.squared_norm(misfit)
+    @cached_property
+    def pull(self) -> Array:
+        return self._data_spectrum * (self.lam * self.blur.transfer(self.grid).conj())
+
+    @cached_property
+    def _data_spectrum(self) -> Array:
+        return self.grid.transform(self.data)
 
     @cached_property
     def _spectrum(self) -> Array:
-        return np.empty_like(self.pull)
+        return np.empty_like(self._data_spectrum)
 
     def prox_in_place(self, v: Array, step: float) -> None:
         """x̂ = (v̂ + τ·pull)/(1 + τ·curvature), which is (4.7) of Bai, Li and Wu."""

@@ -11,8 +11,8 @@ from restore_cli.solvers import steps as step_rules
 from restore_cli.solvers.dual_metric import choose_inner, dual_metric, metric_steps
 from restore_cli.solvers.fastest import can_accelerate, fastest
 from restore_cli.solvers.fourier_metric import fourier_grid, fourier_metric
+from restore_cli.solvers.fused import fused_primal_dual
 from restore_cli.solvers.iterate import Iterates
-from restore_cli.solvers.plane import fused_primal_dual
 from restore_cli.solvers.scheme import predictor_corrector, primal_dual
 from restore_cli.solvers.steps import Steps
 from restore_cli.spec.schema import SolverSpec

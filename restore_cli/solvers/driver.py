@@ -1,5 +1,7 @@
 """Runs any algorithm: stops it, logs it and names the reason."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from math import isfinite
 
@@ -7,7 +9,6 @@ import numpy as np
 from msgspec.structs import replace
 
 from restore_cli.arrays import Blocks
-from restore_cli.kernels.compiler import clock
 from restore_cli.kernels.threads import limited_threads
 from restore_cli.kernels.vectors import blend
 from restore_cli.notes import note, warn
@@ -15,10 +16,11 @@ from restore_cli.problem.problem import Measurement, Problem
 from restore_cli.solvers import stopping
 from restore_cli.solvers.algorithms import ALGORITHMS
 from restore_cli.solvers.history import CONVERGED, Monitor, Record, StopReason
-from restore_cli.solvers.iterate import Iterate, advanced
+from restore_cli.solvers.iterate import Iterate, Iterates, Leaping, advanced
 from restore_cli.solvers.steps import primal_steps, suited_dual_steps
 from restore_cli.spec.catalogue import CATALOGUE, foreign_parameters, without_foreign_parameters
 from restore_cli.spec.schema import AlgorithmName, SolverSpec
+from restore_cli.stopwatch import clock
 
 # An objective that has grown this much since the first iterations will not come back.
 _BLOW_UP = 1e10
@@ -82,42 +84,67 @@ class _Run:
         self.seconds = 0.0
         self.early_objective = 0.0
         self.averages: Blocks = []
+        self.latest = problem.start
+        self.before: Blocks | None = None
 
     def finish(self) -> Solution:
-        settings, problem = self.settings, self.problem
-        by_change = settings.stop == "change"
-        sees_all = by_change or self.monitor.every_iteration or self.monitor.average
-        resumed = clock()
-        iterates = ALGORITHMS[settings.algo](problem, settings)
-        k, latest, before = 0, problem.start, None
+        settings, problem, monitor = self.settings, self.problem, self.monitor
+        with self._timed():
+            iterates = ALGORITHMS[settings.algo](problem, settings)
+        needs_each = settings.stop == "change" or monitor.average
+        needs_each |= monitor.every_iteration and monitor.score is not None
+        k = 0
         while True:
-            unseen = 0 if sees_all else min(self.accuracy.due, settings.max_iter) - k - 1
-            if unseen:
-                latest = advanced(iterates, unseen).x
-            copying = clock()
-            before = _copied(latest, into=before)
-            if not by_change:  # Then only the log needs the copy, and it is not timed.
-                resumed += clock() - copying
+            count = min(self.accuracy.due, settings.max_iter) - k
+            if monitor.every_iteration and isinstance(iterates, Leaping) and not needs_each:
+                iterate, change = self._logged_leap(iterates, k, count)
+            else:
+                count = 1 if needs_each or monitor.every_iteration else count
+                iterate, change = self._advance(iterates, count)
+            k += count
 
-            k, iterate = k + unseen + 1, next(iterates)
-            latest = iterate.x
-            change = stopping.relative_change(latest, before) if by_change else None
-            reason: StopReason | None = None
-            if change is not None and self.small_change.is_met(change, iterate):
-                reason = "small_change"
-            measured = iterate.measure(problem) if reason or self._is_checked(k) else None
-            if measured is not None:
-                reason = self._judge(k, iterate, measured) or reason
-            self.seconds += clock() - resumed
+            with self._timed():
+                is_small = settings.stop == "change" and self.small_change.is_met(change, iterate)
+                reason: StopReason | None = "small_change" if is_small else None
+                measured = iterate.measure(problem) if reason or self._is_checked(k) else None
+                if measured is not None:
+                    reason = self._judge(k, iterate, measured) or reason
 
-            if self.monitor.average:
+            if monitor.average:
                 self._accumulate(k, iterate)
-            if measured is not None or self.monitor.every_iteration:
-                change = change or stopping.relative_change(latest, before)
-                self._record(k, iterate, change, measured or iterate.measure(problem))
+            if measured is not None or monitor.every_iteration:
+                scores = monitor.score(problem.repair(iterate.point)) if monitor.score else ()
+                self._record(k, self.seconds, change, measured or iterate.glance(problem), *scores)
             if measured is not None and (reason or k == settings.max_iter):
                 return self._solution(iterate, reason or "max_iter", measured)
-            resumed = clock()
+
+    @contextmanager
+    def _timed(self, counts: bool = True) -> Iterator[None]:
+        began = clock()
+        yield
+        self.seconds += counts * (clock() - began)
+
+    def _advance(self, iterates: Iterates, count: int) -> tuple[Iterate, float]:
+        """The iterate `count` iterations on, and the change in the last of them."""
+        is_needed = self.settings.stop == "change"  # Otherwise only the log needs the change.
+        with self._timed():
+            latest = advanced(iterates, count - 1).x if count > 1 else self.latest
+        with self._timed(is_needed):
+            self.before = _copied(latest, into=self.before)
+        with self._timed():
+            iterate = next(iterates)
+        with self._timed(is_needed):
+            self.latest = iterate.x
+            return iterate, stopping.relative_change(iterate.x, self.before)
+
+    def _logged_leap(self, iterates: Leaping, k: int, count: int) -> tuple[Iterate, float]:
+        """Likewise, with a record of each iteration before the last. They share the time evenly."""
+        began = self.seconds
+        with self._timed():
+            iterate, (*passed, last) = iterates.logged_leap(count)
+        for number, tally in enumerate(passed, 1):
+            self._record(k + number, began + (self.seconds - began) * number / count, *tally)
+        return iterate, last.change
 
     def _is_checked(self, k: int) -> bool:
         if self.settings.stop == "change":
@@ -144,13 +171,11 @@ class _Run:
         for mean, block in zip(self.averages, blocks, strict=True):
             blend(mean, 1 - 1 / k, block, 1 / k)
 
-    def _record(self, k: int, iterate: Iterate, change: float, measured: Measurement) -> None:
-        score = self.monitor.score
-        scores = score(self.problem.repair(iterate.point)) if score else ()
+    def _record(
+        self, k: int, seconds: float, change: float, measured: Measurement, *scores: float
+    ) -> None:
         gap = stopping.relative_gap(measured)
-        record = Record(
-            k, self.seconds, change, measured.objective, gap, measured.violation, *scores
-        )
+        record = Record(k, seconds, change, measured.objective, gap, measured.violation, *scores)
         self.history.append(record)
         if self.monitor.callback:
             self.monitor.callback(record)

@@ -11,10 +11,10 @@ from restore_cli.solvers import steps as step_rules
 from restore_cli.solvers.balancing import balanced
 from restore_cli.solvers.dual_metric import choose_inner, dual_metric, metric_steps
 from restore_cli.solvers.fourier_metric import fourier_grid, fourier_metric
+from restore_cli.solvers.fused import Fused, fused_primal_dual
 from restore_cli.solvers.iterate import Iterates
 from restore_cli.solvers.max_flow import max_flow
-from restore_cli.solvers.nested import nested
-from restore_cli.solvers.plane import Plane, fused_primal_dual
+from restore_cli.solvers.nested.outer import nested
 from restore_cli.solvers.steps import Schedule, Steps
 from restore_cli.spec.schema import SolverSpec
 
@@ -58,8 +58,8 @@ def fastest(problem: Problem, settings: SolverSpec) -> Iterates:
     if not others and isinstance(term, TotalVariation) and term.edges_are_independent:
         # Over-relaxing an inexact step can diverge, and one exact sweep gains more anyway.
         ramp = step_rules.growing(problem)
-        if plane := Plane.of(problem):
-            return plane.block_descent(ramp)
+        if (fused := Fused.of(problem)) and fused.is_grey_plane:
+            return fused.block_descent(ramp)
         in_metric = (Steps(steps.primal, [1 / steps.primal[0]]) for steps in ramp)
         return dual_metric(problem, in_metric, choose_inner(problem, "bcd", 1))
     return fused_primal_dual(problem, _ramp(problem, settings, _PLAIN_RAMP))

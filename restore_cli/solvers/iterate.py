@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 from restore_cli.arrays import Blocks, Step
 from restore_cli.kernels.vectors import aligned_zeros
@@ -46,6 +47,17 @@ class Iterate:
     def measure(self, problem: Problem) -> Measurement:
         return problem.measure(self.point, self.y, self.work)
 
+    def glance(self, problem: Problem) -> Measurement:
+        """As much of a measurement as a log shows, which leaves out the Lagrangian."""
+        return self.measure(problem)
+
+
+class Tally(NamedTuple):
+    """What an iteration measured of itself on its way."""
+
+    change: float
+    measured: Measurement
+
 
 Iterates = Iterator[Iterate]
 
@@ -55,6 +67,8 @@ class Leaping(Iterator[Iterate]):
     """Iterates that come cheaper when those between two looks are asked for at once."""
 
     leap: Callable[[int], Iterate]
+    #: The same leap, with a tally of each of its iterations.
+    logged_leap: Callable[[int], tuple[Iterate, list[Tally]]]
 
     def __next__(self) -> Iterate:
         return self.leap(1)

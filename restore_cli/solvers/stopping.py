@@ -150,5 +150,9 @@ class SmallChange:
 
 def relative_change(now: Blocks, before: Blocks) -> float:
     sums: Array = np.sum([squared_distance(a, b) for a, b in zip(now, before, strict=True)], axis=0)
-    distance, size = sums.tolist()
+    return relative_size(*sums.tolist())
+
+
+def relative_size(distance: float, size: float) -> float:
+    """The ratio of two norms, from their squares."""
     return 0.0 if distance == 0 else (distance / size) ** 0.5 if size else inf

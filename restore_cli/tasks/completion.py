@@ -6,7 +6,6 @@ import numpy as np
 
 from restore_cli.arrays import Array
 from restore_cli.errors import InputError
-from restore_cli.kernels.compiler import clock
 from restore_cli.kernels.threads import serial_blas
 from restore_cli.models.completion import completion_problem
 from restore_cli.notes import note, warn
@@ -14,6 +13,7 @@ from restore_cli.solvers.driver import run
 from restore_cli.solvers.history import Monitor
 from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import build, to_layer
+from restore_cli.stopwatch import clock
 from restore_cli.tasks import metrics, precision
 from restore_cli.tasks.degradation import with_noise
 from restore_cli.tasks.inputs import Inputs

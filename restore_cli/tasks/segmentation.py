@@ -4,13 +4,13 @@ import numpy as np
 
 from restore_cli.arrays import Array, pixel_sample
 from restore_cli.errors import InputError, SettingsError
-from restore_cli.kernels.compiler import clock
 from restore_cli.models.cut import cut_problem
 from restore_cli.notes import note
 from restore_cli.solvers.driver import run
 from restore_cli.solvers.history import Monitor
 from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import updated
+from restore_cli.stopwatch import clock
 from restore_cli.tasks.filling import interpolated
 from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.layout import Layout

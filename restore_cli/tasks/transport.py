@@ -4,13 +4,13 @@ import numpy as np
 
 from restore_cli.arrays import Array
 from restore_cli.errors import InputError, SettingsError
-from restore_cli.kernels.compiler import clock
 from restore_cli.models.transport import TransportProblem
 from restore_cli.notes import note
 from restore_cli.solvers.driver import run
 from restore_cli.solvers.history import Monitor
 from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import build, to_layer
+from restore_cli.stopwatch import clock
 from restore_cli.tasks import precision
 from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.result import Result

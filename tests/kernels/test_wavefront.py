@@ -9,7 +9,8 @@ import twins
 import restore_cli as rc
 from restore_cli.kernels import threads
 from restore_cli.problem.total_variation import TotalVariation
-from restore_cli.solvers import plane
+from restore_cli.solvers.fused import Fused
+from restore_cli.solvers.scheme import primal_dual
 from restore_cli.solvers.steps import Steps
 
 TAU, SIGMA, LAM, RADIUS = 0.3, 0.4, 3.0, 0.2
@@ -28,7 +29,7 @@ def problem_of(data, isotropic):
 
 
 def fused(data, isotropic):
-    return plane.Plane.of(problem_of(data, isotropic))
+    return Fused.of(problem_of(data, isotropic))
 
 
 def proximal_point(x, y, data):
@@ -86,12 +87,30 @@ def test_a_leap_lands_where_single_iterations_do(data, method):
             np.testing.assert_array_equal(getattr(landed, name), getattr(walked, name))
 
 
-@pytest.mark.parametrize("isotropic", [True, False])
-def test_the_fused_measurement_is_the_general_one(data, isotropic):
-    problem = problem_of(data, isotropic)
-    problem.certified = True
-    iterate = (
-        plane.Plane.of(problem).primal_dual(repeat(Steps([TAU], [SIGMA], 1, 1.8, 1.8))).leap(3)
-    )
-    general = problem.measure(iterate.point, iterate.y, iterate.work)
-    assert iterate.measure(problem) == pytest.approx(general, abs=1e-12)
+@pytest.mark.parametrize(
+    ("shape", "isotropic"),
+    [((1, 1, 23, 9), False), ((3, 1, 23, 9), True), ((2, 1, 1, 5), True), ((1, 21, 3, 4), True)],
+)
+def test_a_logged_leap_is_the_scheme_measured_at_each_step(shape, isotropic, monkeypatch, rng):
+    monkeypatch.setattr(threads, "_WORK_PER_THREAD", 1)
+    data, spacing = rng.random(shape), (2, 1.2, 1) if shape[1] > 1 else (1, 1, 1)
+    term = TotalVariation(rc.Gradient(shape, spacing, 0.4), rc.GroupNorm(RADIUS, isotropic))
+    problem = rc.Problem([rc.SquaredError(data, LAM)], [term], [data])
+    problem.certified, steps = True, Steps([TAU], [SIGMA / 2], 1, 1.5, 1.7)
+    with threads.limited_threads(3):
+        iterate, tallies = Fused.of(problem).primal_dual(repeat(steps)).logged_leap(4)
+        last = iterate.measure(problem)
+    x, y, bounds = data, 0, [each.measured.lower for each in tallies[:-1]] + [last.lower]
+    for tally, bound, plain in zip(
+        tallies, bounds, primal_dual(problem, repeat(steps)), strict=False
+    ):
+        general = problem.measure(plain.point, plain.y, plain.work)
+        push = term.gradient.adjoint(y + (plain.y[0] - y) / 1.7)
+        change = np.linalg.norm(plain.x[0] - x) / np.linalg.norm(plain.x[0])
+        assert (tally.change, tally.measured.objective) == pytest.approx(
+            (change, general.objective)
+        )
+        assert bound == pytest.approx((push * data - push**2 / (2 * LAM)).sum())
+        x, y = plain.x[0].copy(), plain.y[0].copy()
+    assert last[:2] == pytest.approx(general[:2])
+    np.testing.assert_allclose(iterate.y[0], y, atol=1e-13)

@@ -1,0 +1,144 @@
+"""Several whole iterations on a pointwise f and TV, in one pass over memory.
+
+An iteration works on *units* of rows, and on the *joint* between each unit and the next. A joint
+needs the units on both sides, and a unit needs both its joints from the iteration before. So each
+iteration can trail the one before by a single unit, and find its rows in the cache. A unit is a
+row, two rows for block descent, or a slice of a stack.
+The result is the same for any number of iterations a pass, and of threads.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from restore_cli.arrays import Array
+from restore_cli.kernels.compiler import inlined, kernel
+from restore_cli.kernels.pointwise import SQUARED, Fit, clip
+from restore_cli.kernels.row_steps import TAU, Form, Grid, ascend, descend
+from restore_cli.kernels.row_sums import conjugate, cost, pairing, variation
+from restore_cli.kernels.vectors import aligned_zeros
+
+# The columns of a tally, which has a row for each iteration: ‖Δx‖², ‖x‖², the objective, and
+# f*(−Dᵀỹ) of the iteration before.
+MOVED, SIZE, OBJECTIVE, CONJUGATE = range(4)
+# A table of steps ends with the dual relaxation of the iteration before.
+_EARLIER_RELAX = -1
+SPARE_COLUMNS = 16
+
+
+def workspace(width: int, dtype: DTypeLike) -> Array:
+    """One thread's three spare rows, then marks on a row's even and its odd edges."""
+    rows = aligned_zeros((5, width + SPARE_COLUMNS), dtype)
+    rows[3, 0 : width - 1 : 2] = rows[4, 1 : width - 1 : 2] = 1
+    return rows
+
+
+@inlined
+def _settle_across(u: Array, y: Array, moves: Array, radius: float, weight: float) -> None:
+    """Exact minimisation over a row's even edges, then its odd ones."""
+    step = np.float32(0.5) / weight
+    even, both, is_even, is_odd = moves[0], moves[1], moves[3], moves[4]
+    for j in range(y.size):
+        new = clip(y[j] + step * (u[j + 1] - u[j]), -radius, radius)
+        even[j + 1] = is_even[j] * (new - y[j])
+    for j in range(y.size):
+        old = y[j]
+        slope = step * (u[j + 1] - u[j]) + np.float32(0.5) * (even[j + 2] + even[j])
+        move = even[j + 1] + is_odd[j] * (clip(old + slope, -radius, radius) - old)
+        both[j + 1] = move
+        y[j] = old + move
+    for j in range(y.size):
+        u[j] += weight * (both[j + 1] - both[j])
+
+
+@inlined
+def _settle_down(grid: Grid, weight: float, i: int) -> None:
+    """Exact minimisation over the edges between row i and the next."""
+    if i + 1 < grid.height:
+        y, upper, lower = grid.down[0, i], grid.ahead[0, i], grid.ahead[0, i + 1]
+        step = np.float32(0.5) / weight
+        for j in range(y.size):
+            new = clip(y[j] + step * (lower[j] - upper[j]), -grid.radius, grid.radius)
+            move = weight * (new - y[j])
+            y[j] = new
+            upper[j] += move
+            lower[j] -= move
+
+
+@cache
+def sweep(form: Form, by_blocks: bool, logged: bool) -> Callable[..., None]:
+    """The iterations in `table` on the units from `top` to `bottom`, each of `rows` rows.
+
+    With each iteration the two ends move down by their `drift`. A thread's band shrinks away from
+    its neighbours, (1, −1), and then a wedge that grows from each seam, (−1, 1), does the rest.
+    The dual step is a projection or, `by_blocks`, a sweep of BCD. If `logged`, each row adds to
+    the `tally` while it is in the cache.
+    """
+    certifiable = form[0] == SQUARED
+
+    def loop(
+        top: int,
+        bottom: int,
+        drift: tuple[int, int],
+        rows: int,
+        spare: Array,
+        tally: Array,
+        grid: Grid,
+        fit: Fit,
+        table: Array,
+    ) -> None:
+        end = grid.x.shape[1]
+        for front in range(top, bottom + 2 * len(table)):
+            for k in range(len(table)):
+                steps, sums, unit = table[k], tally[k], front - k
+                start, stop = top + k * drift[0], bottom + k * drift[1]
+                if start <= unit < stop:
+                    for i in range(rows * unit, min(rows * (unit + 1), end)):
+                        if logged and certifiable and grid.pushed.size:
+                            relax = steps[_EARLIER_RELAX]
+                            sums[CONJUGATE] += conjugate(form, grid, fit, relax, i, spare)
+                        keep = logged or k == len(table) - 1
+                        moved, size = descend(form, grid, fit, steps, i, keep, spare)
+                        if logged:
+                            sums[MOVED] += moved
+                            sums[SIZE] += size
+                            sums[OBJECTIVE] += cost(form, grid, fit, i)
+                        if by_blocks:
+                            u, y = grid.ahead[0, i], grid.across[0, i]
+                            _settle_across(u, y, spare, grid.radius, steps[TAU])
+                    if by_blocks:
+                        _settle_down(grid, steps[TAU], 2 * unit)
+                if start - (drift[0] < 0) < unit <= stop - (drift[1] < 0):
+                    if by_blocks:
+                        _settle_down(grid, steps[TAU], 2 * unit - 1)
+                    for i in range(rows * (unit - 1), min(rows * unit, end)):
+                        if not by_blocks:
+                            ascend(form, grid, steps, i, spare)
+                        if logged:
+                            sums[OBJECTIVE] += variation(form, grid, i)
+
+    return kernel(loop)
+
+
+@cache
+def measure(form: Form) -> Callable[..., tuple[float, ...]]:
+    """TV(x̃), and as far as they are `wanted`: ⟨Dx̃, y⟩, f(x̃) and f*(−Dᵀỹ)."""
+    certifiable = form[0] == SQUARED
+
+    def loop(
+        start: int, stop: int, spare: Array, grid: Grid, fit: Fit, relax: float, wanted: int
+    ) -> tuple[float, ...]:
+        prior = paired = own = dual = 0.0
+        for i in range(start, stop):
+            prior += variation(form, grid, i)
+            if wanted > 1:
+                paired += pairing(form, grid, i)
+            if wanted > 2:
+                own += cost(form, grid, fit, i)
+            if certifiable and wanted > 3:
+                dual += conjugate(form, grid, fit, relax, i, spare)
+        return prior, paired, own, dual
+
+    return kernel(loop)
