@@ -68,6 +68,7 @@ FLAGS: dict[str, Flag] = {
     "angles": Flag(MAIN, "START:STEP:STOP|FILE", "In degrees, with STOP included."),
     "center": Flag(MAIN, "PIXEL", "Where the rotation axis meets the detector. Default: found by ct, the middle for project."),
     "size": Flag(MAIN, "N", "The side of the slice. Default: what the detector covers."),
+    "margin": Flag(MAIN, "N", "Solve this many more pixels on each side of the slice, for an object wider than it. Default: estimated."),
     "flat": Flag(MAIN, "FILE", "Counts with no object; the input is then raw counts."),
     "dark": Flag(MAIN, "FILE", "Counts with no beam."),
     "spacing": Flag(MAIN, "H", "The distance between neighbouring pixels. Default: 1."),

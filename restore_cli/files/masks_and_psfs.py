@@ -77,6 +77,19 @@ def read_psf(path: Path, *, max_pixels: int = MAX_PIXELS) -> Array:
     return psf
 
 
+def read_psf_voxel(
+    path: Path, *, max_pixels: int = MAX_PIXELS
+) -> tuple[float, float, float] | None:
+    """The size of a PSF's own voxels in micrometres, if its file states it."""
+    if not path.is_file():
+        return None
+    with open_stream(path) as stream:
+        if not identify(stream.read(SIGNATURE_BYTES), path.name):
+            return None
+    with notes.collected(alone=True), open_picture(path, max_pixels=max_pixels) as picture:
+        return picture.spacing if picture.in_micrometres else None
+
+
 def _light(picture: Picture) -> Array:
     """Each pixel's brightest colour."""
     pixels = picture.pixels[...]

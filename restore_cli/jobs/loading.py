@@ -15,14 +15,14 @@ from restore_cli.files.images.picture import Header, Picture
 from restore_cli.files.images.raw_array import blocks
 from restore_cli.files.images.whole import IMAGE_SUFFIXES, read_header, read_picture
 from restore_cli.files.limits import check_count
-from restore_cli.files.masks_and_psfs import read_mask, read_psf
+from restore_cli.files.masks_and_psfs import read_mask, read_psf, read_psf_voxel
 from restore_cli.files.specs.spec_file import PATH_SETTINGS
 from restore_cli.files.tables.matrix import Table, read_numbers, read_table
 from restore_cli.jobs.request import STREAM, Options
 from restore_cli.spec.angles import is_range
 from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import to_layer
-from restore_cli.tasks.inputs import Inputs
+from restore_cli.tasks.inputs import Inputs, Instrument
 from restore_cli.tasks.task import task_of
 
 
@@ -74,14 +74,28 @@ def load(spec: Spec, options: Options, picture: Picture | None = None) -> Loaded
         )
         are_dyes = like.holds_dyes_as_colours and not spec.image.axes
         axes = like.axes.replace("S", "C") if are_dyes else like.axes
-        inputs = replace(described(values, like), axes=axes, hidden=like.hidden)
+        instrument = instrument_of(like, axes, spec, options)
+        inputs = replace(described(values, like, instrument), axes=axes, hidden=like.hidden)
     return Loaded(replace(inputs, **_other_inputs(spec, options)), like)
 
 
-def described(values: Array, picture: Picture) -> Inputs:
+def described(values: Array, picture: Picture, instrument: Instrument) -> Inputs:
     """The values, with what their file says about them."""
     is_photograph = picture.is_photograph and not picture.cmyk
-    return Inputs(values, picture.axes, picture.spacing, is_photograph=is_photograph)
+    known = Inputs(values, picture.axes, picture.spacing, instrument=instrument)
+    return replace(known, is_photograph=is_photograph)
+
+
+def instrument_of(picture: Picture, axes: str, spec: Spec, options: Options) -> Instrument:
+    psf, optics = spec.degradation.blur.file, picture.optics
+    return Instrument(
+        picture.spacing if picture.in_micrometres else None,
+        read_psf_voxel(input_path(psf), max_pixels=options.max_pixels) if psf else None,
+        optics.numerical_aperture,
+        optics.immersion_index,
+        optics.emission_wavelengths,
+        dict(zip(axes, picture.shape, strict=True)),
+    )
 
 
 def preview(source: str, options: Options) -> tuple[Header, Picture | None]:

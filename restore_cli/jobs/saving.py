@@ -43,11 +43,18 @@ from restore_cli.tasks.task import FLUX, IMAGE, MASK, task_of
 if TYPE_CHECKING:
     from restore_cli.report.pixels import Raster
 
+# A result may pass white by this much, as noise does, and still be clipped.
+_OVERSHOOT = 0.05
+
 
 def save_result(path: Path, result: Result, like: Picture | Table, inputs: Inputs) -> None:
     image, product = result.image, task_of(result.spec).product
     if isinstance(like, Table):
         write_table(Path("/dev/stdout") if path == Path(STREAM) else path, image, like)
+    elif _outgrows_its_integers(path, image, like):
+        note(f"the result is too bright for {like.dtype}, so it is stored as float32, in counts")
+        counts = np.multiply(image, like.white, dtype=np.float32)
+        save_picture(path, counts, replace(like, pixels=np.broadcast_to(np.float32(0), like.shape)))
     elif product.axes is None:
         image = with_hidden_kept(image, like, ..., result.spec) if uses_alpha(like) else image
         marked = _marks(inputs, result.spec)
@@ -57,6 +64,13 @@ def save_result(path: Path, result: Result, like: Picture | Table, inputs: Input
     else:
         stored = Picture.of(image, product.axes[-image.ndim :])
         save_picture(path, product.on_unit_scale(image), stored)
+
+
+def _outgrows_its_integers(path: Path | None, values: Array, like: Picture) -> bool:
+    """Deblurring a stack gathers its haze into points, far brighter than any that was measured."""
+    is_counted_stack = like.dtype.kind == "u" and "Z" in like.axes and like.alpha is None
+    is_tiff = path is not None and path.suffix.lower() in (".tif", ".tiff")
+    return is_counted_stack and is_tiff and bool(values.max() > 1 + _OVERSHOOT)
 
 
 def with_hidden_kept(values: Array, like: Picture, region: Index, spec: Spec) -> Array:
@@ -100,6 +114,9 @@ def as_written(job: Job, values: Array, like: Picture | Table) -> Array:
     """The `values` themselves, or clipped if the output holds unsigned integers."""
     integers = isinstance(like, Picture) and like.dtype.kind == "u"
     floats = job.output and job.output.suffix.lower() == ".npy"
+    floats = floats or (
+        isinstance(like, Picture) and _outgrows_its_integers(job.output, values, like)
+    )
     clips = integers and not floats and task_of(job.spec).product is IMAGE
     return np.clip(values, 0, 1) if clips else values
 

@@ -35,6 +35,7 @@ TASK_KEYWORDS: dict[str, tuple[str, ...]] = {
     "ct": (
         *GEOMETRY,
         "size",
+        "margin",
         "flat",
         "dark",
         *MODEL,

@@ -18,7 +18,7 @@ Limit = Annotated[float, Meta(description="a number, inf or -inf")]
 Share = Annotated[float, Meta(ge=0, le=1, description="a number from 0 to 1")]
 Count = Annotated[int, Meta(ge=1, le=2**62, description="a whole number, 1 or more")]
 Extent = Annotated[int, Meta(ge=3, le=1001, description="a whole number from 3 to 1001")]
-Seed = Annotated[int, Meta(ge=0, le=2**63 - 1, description="a whole number, 0 or more")]
+Whole = Annotated[int, Meta(ge=0, le=2**63 - 1, description="a whole number, 0 or more")]
 
 TaskName = Literal["deblur", "denoise", "inpaint", "segment", "ct", "emd", "complete"]
 ModelName = Literal["auto", "learned", "tv-l2", "tv-l1", "tv-kl", "tgv-l2", "tgv-l1", "tgv-kl"]
@@ -88,7 +88,7 @@ class DegradationSpec(Section, frozen=True):
     drop: Share | None = None
     drop_rows: Share | None = None
     drop_text: Share | None = None
-    seed: Seed = 0
+    seed: Whole = 0
 
 
 class ModelSpec(Section, frozen=True):
@@ -158,6 +158,8 @@ class GeometrySpec(Section, frozen=True):
     angles: str | None = None
     center: Finite | None = None
     size: Count | None = None
+    #: The pixels on each side of the slice that are solved too, and not written.
+    margin: Whole | None = None
     detectors: Count | None = None
     pitch: Positive | None = None
     source_distance: Positive | None = None

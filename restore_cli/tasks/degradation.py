@@ -13,6 +13,7 @@ from restore_cli.spec.schema import BlurSpec, DegradationSpec, NoiseSpec, Spec
 from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.layout import Layout
 from restore_cli.tasks.restoration.blur_kernel import kernel_for
+from restore_cli.tasks.restoration.instrument import kernel_of
 
 _OVERLAY = "The quick brown fox jumps over the lazy dog 0123456789 "
 _MOST_PHOTONS = 1e18
@@ -26,7 +27,7 @@ def degraded(clean: Inputs, spec: Spec) -> Inputs:
     rng = np.random.default_rng(damage.seed)
     if damage.blur.type == "shake":
         clean = replace(clean, psf=random_shake(damage.blur.extent or _USUAL_SHAKE, rng))
-    image = with_noise(_blurred(clean, damage, layout), damage.noise, rng)
+    image = with_noise(_blurred(clean, spec, layout), damage.noise, rng)
     mask = _holes(clean, damage, layout, rng)
     if mask is not None:
         image[layout.spread(mask, "the mask")] = 0
@@ -34,15 +35,19 @@ def degraded(clean: Inputs, spec: Spec) -> Inputs:
     return replace(clean, data=image.astype(clean.data.dtype), mask=mask, reference=clean.data)
 
 
-def _blurred(clean: Inputs, damage: DegradationSpec, layout: Layout) -> Array:
-    parts = layout.split(clean.data).astype(np.float64, order="C")
-    is_drawn, is_linear = damage.blur.type == "shake", damage.light == "linear"
-    kernel = kernel_for(BlurSpec("psf") if is_drawn else damage.blur, clean.psf, parts.shape[2:])
-    if kernel is not None:
-        if not np.isfinite(parts).all():
+def _blurred(clean: Inputs, spec: Spec, layout: Layout) -> Array:
+    parts, damage = layout.split(clean.data).astype(np.float64, order="C"), spec.degradation
+    shape, is_linear = parts.shape[2:], damage.light == "linear"
+    for channel, group in enumerate(parts):
+        if damage.blur.type == "shake":
+            kernel = kernel_for(BlurSpec("psf"), clean.psf, shape)
+        elif (kernel := kernel_of(clean, spec, shape, channel)) is None:
+            break
+        assert kernel is not None
+        if not np.isfinite(group).all():
             raise InputError("a blur would spread the image's NaNs everywhere; inpaint it first")
-        blur = Convolution(kernel, parts.shape[2:], periodic=damage.boundary == "periodic")
-        for part in parts.reshape(-1, *parts.shape[2:]):
+        blur = Convolution(kernel, shape, periodic=damage.boundary == "periodic")
+        for part in group:
             blurred = blur.apply(blur.extended(to_linear(part) if is_linear else part, "symmetric"))
             part[...] = to_encoded(blurred) if is_linear else blurred
     return layout.join(parts)

@@ -19,6 +19,8 @@ _WAITING = 5
 _CUT, _TRANSPORT, _COMPLETION, _SINOGRAM, _SLICE = 40, 44, 32, 16, 22
 _DEPTH = 16
 _ANGLES_IN_A_FILE = 1000
+# Half the width of a widefield PSF, in pixels that just sample it.
+_HAZE = 100
 
 
 def of_restoration(sizes: Sizes, spec: Spec) -> int:
@@ -30,6 +32,9 @@ def of_restoration(sizes: Sizes, spec: Spec) -> int:
     arrays += prior.arrays_for_blur * (spec.task == "deblur")
     arrays += _HOLES * bool(spec.task == "inpaint" or spec.degradation.mask or spec.model.impulses)
     arrays += _SCORES * bool(spec.reference or spec.simulate)
+    if spec.degradation.blur.type == "widefield" and sizes.get("Z", 1) > 1 and not image.slices:
+        # The scene reaches beyond the stack by half of a PSF that is twice as deep as it.
+        arrays = round(2 * arrays * prod(1 + min(_HAZE / sizes[axis], 1) for axis in "YX"))
     return arrays * solved + _WAITING * (prod(sizes.values()) - solved)
 
 

@@ -9,6 +9,22 @@ from numpy.typing import ArrayLike
 from restore_cli.arrays import Array, Shape
 from restore_cli.errors import InputError
 
+Voxel = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Instrument:
+    """What the files say of how an image was taken. Voxels are (z, y, x), in micrometres."""
+
+    voxel: Voxel | None = None
+    psf_voxel: Voxel | None = None
+    aperture: float | None = None
+    immersion: float | None = None
+    #: Of each channel's emission, in nanometres.
+    wavelengths: tuple[float | None, ...] = ()
+    #: The length of each axis of the whole image, of which the data may be a sample.
+    sizes: dict[str, int] | None = None
+
 
 @dataclass(frozen=True)
 class Inputs:
@@ -32,6 +48,7 @@ class Inputs:
     dark: Array | None = None
     #: Whether it is one grey or RGB plane that is judged by eye, with a tone curve and clipping.
     is_photograph: bool = False
+    instrument: Instrument = Instrument()
 
 
 def as_values(array: ArrayLike, name: str = "the image") -> Array:

@@ -1,6 +1,6 @@
 """How close an image is to a reference."""
 
-from math import inf, log10, sqrt
+from math import inf, isfinite, log10, nan, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -29,9 +29,16 @@ def check_reference(reference: Array, shape: tuple[int, ...]) -> None:
         )
 
 
+@np.errstate(invalid="ignore")
 def errors(image: Array, reference: Array) -> tuple[float, float, float]:
-    """RE, SNR and PSNR."""
+    """RE, SNR and PSNR, over the pixels that have a value in both images."""
     error = float(np.square(image - reference, dtype=np.float64).sum())
+    if not isfinite(error):
+        known = np.isfinite(image) & np.isfinite(reference)
+        if not known.any():
+            return nan, nan, nan
+        image, reference = image[known], reference[known]
+        error = float(np.square(image - reference, dtype=np.float64).sum())
     energy = float(np.square(reference, dtype=np.float64).sum())
     if error == 0:
         return 0.0, inf, inf
@@ -48,20 +55,25 @@ def score(image: Array, reference: Array, axes: str | None = None) -> Scores:
     ]
     ssim = None
     if min(planes[0].shape[1:]) >= _WINDOW:
-        ssim = float(np.mean([_similarity(a, b) for a, b in zip(*planes, strict=True)]))
+        total, count = np.sum([_similarity(a, b) for a, b in zip(*planes, strict=True)], axis=0)
+        ssim = float(total / count) if count else None
     return Scores(*errors(image, reference), ssim)
 
 
-def _similarity(first: Array, second: Array) -> float:
-    """Wang and Bovik's SSIM over uniform 7×7 windows, as scikit-image computes it by default."""
-    a, b = first.astype(np.float64), second.astype(np.float64)
+def _similarity(first: Array, second: Array) -> tuple[float, int]:
+    """The sum and count of Wang and Bovik's SSIM over the 7×7 windows that have all their values.
+
+    The windows are uniform, as scikit-image's are by default.
+    """
+    a, b = (np.where(np.isfinite(each), each, nan).astype(np.float64) for each in (first, second))
     mean_a, mean_b = _window_means(a), _window_means(b)
     unbiased = _WINDOW**2 / (_WINDOW**2 - 1)
     product, squares = mean_a * mean_b, mean_a**2 + mean_b**2
     covariance = unbiased * (_window_means(a * b) - product)
     variances = unbiased * (_window_means(a * a + b * b) - squares)
     luminance = (2 * product + 0.01**2) / (squares + 0.01**2)
-    return float(np.mean(luminance * (2 * covariance + 0.03**2) / (variances + 0.03**2)))
+    windows = luminance * (2 * covariance + 0.03**2) / (variances + 0.03**2)
+    return float(np.nansum(windows)), int(np.count_nonzero(~np.isnan(windows)))
 
 
 def _window_means(plane: Array) -> Array:

@@ -155,3 +155,10 @@ def test_metrics_agree_with_scikit_image(rng):
     assert scores.psnr == pytest.approx(twins.psnr(noisy, clean))
     assert scores.re == pytest.approx(skimage.metrics.normalized_root_mse(clean, noisy))
     assert scores.snr == pytest.approx(-20 * np.log10(scores.re))
+
+
+def test_metrics_count_only_pixels_with_a_value_in_both_images(rng):
+    image, reference = rng.random((2, 20, 30))
+    expected = score(image[:, 5:-2], reference[:, 5:-2])
+    image[:, :5], reference[:, -2:] = np.nan, np.inf
+    assert score(image, reference) == pytest.approx(expected)

@@ -39,3 +39,11 @@ HOPELESS_GAIN = 4
 SOME_RINGING, SURE_RINGING = 0.93, 1.5
 #: Ringing that keeps this share of its level when λ falls is no ghost.
 UNMOVED_RINGING = 0.98
+
+# A stack blurred in depth (benchmarks/stacks.py). These were fitted on simulated filaments, spots
+# and nuclei of 12×36×36 voxels, under a widefield and a Gaussian PSF, at 100 and 5,000 photons.
+#: λ·noise·‖k‖ is the first, times the contrast over the noise to that power ...
+STACK_PULL, STACK_SIGNAL_POWER = 0.6, 0.25
+#: ... times the skewness to a power. That is less where a point's slice gets little of its light,
+#: because a closer fit then lets the haze drift between the stack and what lies around it.
+FOCUSED_SHARES, SPARSITY_POWERS, MOST_SKEWNESS = (0.1, 0.3), (0.45, 1.2), 8

@@ -4,13 +4,14 @@
 - With a blur: the whitest residual. Real captures have model error that no noise level shows.
   A kernel that is slightly wrong whitens the residual with ghosts, so λ is lowered until they go.
 - An L1 fit through a blur: the best prediction of pixels that were held out.
+- A blur in depth: no trials, but the formula in `stack`.
 
 Every rule starts from a formula in the noise and the contrast, so λ follows the value range.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
-from math import log, sqrt
+from math import inf, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from restore_cli.estimate.noise.level import NoiseEstimate
 from restore_cli.estimate.weight import fitted
 from restore_cli.estimate.weight.crops import representative_crops
 from restore_cli.estimate.weight.ringing import can_show, ringing
+from restore_cli.estimate.weight.stack import stack_weight
 from restore_cli.models.image import ImageModel, ImageProblem, Observation
 from restore_cli.operators.convolution import Convolution
 from restore_cli.solvers.driver import Solution, run
@@ -62,6 +64,8 @@ def choose_weight(
         std = max(noise.std, _LEAST_NOISE * contrast)
         return _for_denoising(seen, model, noise, std, unit * fitted.DENOISING_GUESS / std)
     std = max(noise.fine_std, _LEAST_NOISE * contrast)
+    if isinstance(seen.forward, Convolution) and len(psf := seen.forward.psf) > 1:
+        return unit * stack_weight(seen.data, psf, std, contrast, model.bounds[0] > -inf)
     guess = unit * fitted.DEBLURRING_GUESS * sqrt(contrast) * std**fitted.NOISE_POWER
     return _for_deblurring(seen, model, std, guess, noise_is_given)
 

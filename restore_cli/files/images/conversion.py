@@ -83,7 +83,8 @@ class Storage:
         margin = _HARMLESS_OVERSHOOT * self.white
         if self.like.dtype.kind != "u" and self.dtype.kind == "u":
             self._clipped |= bool((scaled < -margin).any() or (scaled > top + margin).any())
-        elif self.like.format == "FITS":  # A star that is clipped has lost some of its flux.
+        elif self.like.format == "FITS" or "Z" in self.like.axes:
+            # A star or a cell that is clipped has lost some of its flux.
             self._clipped |= bool((scaled > top + margin).any())
         np.clip(np.rint(scaled, out=scaled), limits.min, top, out=scaled)
         scaled[np.isnan(scaled)] = 0

@@ -197,11 +197,11 @@ class _SliceDisplay(Display):
 
     @cached_property
     def _scan(self) -> tuple[Array, Projector]:
-        from restore_cli.tasks.tomography import scan_of
+        from restore_cli.tasks.scan import scan_of
 
         # The run has said all that there is to say about these inputs.
         with notes.collected(alone=True):
-            sinogram, _, geometry = scan_of(self.inputs, self.typical.spec)
+            sinogram, _, geometry, _ = scan_of(self.inputs, self.typical.spec.geometry)
         return np.require(sinogram, self.typical.image.dtype, "C"), Projector(geometry)
 
 

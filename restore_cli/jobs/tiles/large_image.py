@@ -15,9 +15,9 @@ from restore_cli.files.images.picture import Picture
 from restore_cli.files.images.pieces import open_picture
 from restore_cli.files.masks_and_psfs import open_mask, read_psf
 from restore_cli.jobs.job import Job
-from restore_cli.jobs.loading import described, uses_alpha
+from restore_cli.jobs.loading import described, instrument_of, uses_alpha
 from restore_cli.spec.schema import Spec
-from restore_cli.tasks.inputs import Inputs
+from restore_cli.tasks.inputs import Inputs, Instrument
 from restore_cli.tasks.layout import Layout
 
 
@@ -30,6 +30,7 @@ class LargeImage:
     reference: Picture | None
     psf: Array | None
     uses_alpha: bool
+    instrument: Instrument
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -62,7 +63,8 @@ class LargeImage:
 
     def inputs(self, values: Array, missing: Array) -> Inputs:
         # Unlike a mask, `hidden` is not announced, and may cover everything.
-        return replace(described(values, self.picture), psf=self.psf, hidden=missing)
+        inputs = described(values, self.picture, self.instrument)
+        return replace(inputs, psf=self.psf, hidden=missing)
 
     def sample(self, spec: Spec, channel: slice, most_values: int, sharpest: bool) -> Inputs:
         """The window of those channels that stands for the image, at the middle time point."""
@@ -113,4 +115,5 @@ def open_large(job: Job, picture: Picture | None) -> Iterator[LargeImage]:
                 )
         if damage.blur.file:
             psf = read_psf(input_path(damage.blur.file), max_pixels=limit)
-        yield LargeImage(picture, mask, damage.invert_mask, reference, psf, uses_alpha(picture))
+        about = uses_alpha(picture), instrument_of(picture, picture.axes, spec, job.options)
+        yield LargeImage(picture, mask, damage.invert_mask, reference, psf, *about)

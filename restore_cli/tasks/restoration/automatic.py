@@ -1,10 +1,14 @@
 """Fills in whatever the user left automatic (blur, impulses, model), and announces it."""
 
+from math import inf
+
 import numpy as np
 
 from restore_cli.arrays import pixel_sample
 from restore_cli.errors import SettingsError
+from restore_cli.estimate.sky import sky_floor
 from restore_cli.notes import note
+from restore_cli.spec.schema import Fit
 from restore_cli.stopwatch import loading
 from restore_cli.tasks.choices import Choices
 from restore_cli.tasks.restoration.priors import LEARNED, TGV, TV, Model, method_for, name_of
@@ -90,8 +94,8 @@ def _choose_model(subject: Subject) -> None:
     model = _best_model(subject)
     subject.settle({"model.name": name_of(model)})
     note(f"model {name_of(model)} (--model)")
-    if model.fit == "kl":
-        _choose_background(subject)
+    if model.prior is not LEARNED and subject.spec.model.lam is None:
+        _choose_floor(subject, model.fit)
 
 
 def _best_model(subject: Subject) -> Model:
@@ -126,11 +130,19 @@ def _has_blank_margin(subject: Subject) -> bool:
     return 0 < lit.size < 0.999 * sample.size and np.quantile(lit, 0.05) > 10 * subject.noise.gain
 
 
-def _choose_background(subject: Subject) -> None:
-    """Light is never negative, and saying so holds back the ringing of a deconvolution."""
-    settings = subject.spec.model
-    is_free = settings.background_level is None and settings.bounds is None
-    if is_free and subject.kernel is not None:
-        level = float(f"{max(min(subject.noise.offset, float(subject.filled.min())), 0):.3g}")
-        subject.settle({"model.background_level": level})
-        note(f"the result stays above a background of {level:g} (--background-level)")
+def _choose_floor(subject: Subject, fit: Fit) -> None:
+    """Nothing is darker than the sky, or than no light. Saying so holds back the ringing."""
+    settings, kernel = subject.spec.model, subject.kernel
+    if kernel is None or settings.background_level is not None or settings.bounds is not None:
+        return
+    darkest = float(subject.filled.min())
+    floors = [] if subject.inputs.is_photograph else [sky_floor(subject.filled)]
+    if fit == "kl" or (kernel.ndim == 3 and darkest >= 0):
+        floors.append(max(min(subject.noise.offset, darkest), 0))
+    if known := [float(f"{floor:.5g}") for floor in floors if floor is not None]:
+        if (level := max(known)) >= 0:
+            subject.settle({"model.background_level": level})
+            note(f"the result stays above a background of {level:g} (--background-level)")
+        else:
+            subject.settle({"model.bounds": (level, inf)})
+            note(f"the result stays above a background of {level:g} (--bounds)")

@@ -39,6 +39,10 @@ def kernel_for(blur: BlurSpec, measured: Array | None, shape: Shape) -> Array | 
 def as_flags(blur: BlurSpec) -> str:
     if blur.type == "shake":
         return "--shake"
+    if blur.type == "widefield":
+        wavelengths = ",".join(f"{each:g}" for each in blur.wavelength or ())
+        optics = {"--na": blur.na, "--wavelength": wavelengths, "--immersion": blur.immersion}
+        return " ".join(f"{k} {v}" for k, v in optics.items() if v) or "the file's optics"
     if blur.sigma:
         extras = {"--hsize": blur.hsize, "--sigma-z": blur.sigma_z}
         return f"--sigma {blur.sigma:g}" + "".join(f" {k} {v:g}" for k, v in extras.items() if v)

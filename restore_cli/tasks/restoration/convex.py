@@ -7,15 +7,15 @@ import numpy as np
 from restore_cli.arrays import Array
 from restore_cli.estimate.weight.trials import choose_weight
 from restore_cli.functions.pointwise import UNBOUNDED
-from restore_cli.kernels.compiler import clock
 from restore_cli.models.image import ImageModel, ImageProblem, Observation
 from restore_cli.models.priors import Regulariser, Smoothness
 from restore_cli.notes import note
-from restore_cli.operators.convolution import Convolution
+from restore_cli.operators.convolution import Convolution, affordable_margins
 from restore_cli.solvers.driver import run
 from restore_cli.solvers.history import Monitor
 from restore_cli.spec.schema import Fit, ModelSpec
-from restore_cli.tasks import metrics, precision
+from restore_cli.stopwatch import clock
+from restore_cli.tasks import doubts, metrics, precision
 from restore_cli.tasks.choices import with_weight
 from restore_cli.tasks.restoration.coarse_start import from_coarse
 from restore_cli.tasks.restoration.subject import Subject
@@ -32,9 +32,6 @@ class Convex:
     regulariser: Regulariser
     fit: Fit
     has_second_order: bool = False
-
-    def clock(self) -> float:
-        return clock()
 
     def choose(self, subject: Subject) -> None:
         settings = subject.spec.model
@@ -67,6 +64,9 @@ class Convex:
             )
         preparation = clock() - began
         solution = run(problem, spec.solver, monitor)
+        is_judged = seen.forward and model.fit != "l1" and solution.converged
+        if is_judged and subject.noise_level is not None:
+            doubts.check_fit(seen, solution.x[0], subject.noise_level, doubts.BLUR_CAUSES)
         image = seen.in_frame(solution.x[0])
         if model.fit == "exact":
             # Single precision must not touch the last digits of pixels that are kept.
@@ -112,6 +112,8 @@ def _observed(subject: Subject, model: ImageModel, dtype: type[np.floating]) -> 
     data = np.require(subject.filled, dtype, ["C", "W"])
     if model.fit == "kl":
         data = np.maximum(data, 0)
+    if (kernel := subject.kernel) is None:
+        return Observation(data, subject.unknown)
     periodic = subject.spec.degradation.boundary == "periodic"
-    blur = None if subject.kernel is None else Convolution(subject.kernel, data.shape, periodic)
-    return Observation(data, subject.unknown, blur)
+    margins = None if periodic else affordable_margins(kernel, data.shape)
+    return Observation(data, subject.unknown, Convolution(kernel, data.shape, periodic, margins))

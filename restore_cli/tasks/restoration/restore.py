@@ -13,6 +13,7 @@ from restore_cli.stopwatch import clock
 from restore_cli.tasks.choices import Choices
 from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.restoration.automatic import choose, needs_estimates, seeks_blur
+from restore_cli.tasks.restoration.instrument import with_instrument
 from restore_cli.tasks.restoration.parts import Parts
 from restore_cli.tasks.restoration.priors import method_for
 from restore_cli.tasks.result import Result
@@ -21,8 +22,9 @@ from restore_cli.tasks.result import Result
 def restore_image(inputs: Inputs, asked: Choices, monitor: Monitor) -> Result:
     image, results = Parts(inputs, asked.spec), []
     for group in range(image.groups):
-        given = asked.of_channel(group)
         began = clock()
+        with about_channel(group, image.groups):
+            given = with_instrument(asked.of_channel(group), inputs, image.data.shape[2:], group)
         middle = image.subject(group, image.middle, given)
         chooser = middle.telling_part(seeks_blur(given)) if needs_estimates(given) else middle
         with about_channel(group, image.groups):
@@ -40,10 +42,11 @@ def restore_image(inputs: Inputs, asked: Choices, monitor: Monitor) -> Result:
     return replace(combined(results, asked.spec), image=joined)
 
 
-def choose_on(sample: Inputs, asked: Choices) -> Choices:
+def choose_on(sample: Inputs, asked: Choices, channel: int = 0) -> Choices:
     """Every automatic choice, made on a sample of one group of a larger image."""
     image = Parts(sample, asked.spec)
-    return choose(image.subject(0, image.middle, asked))
+    given = with_instrument(asked, sample, image.data.shape[2:], channel)
+    return choose(image.subject(0, image.middle, given))
 
 
 def about_channel(number: int, count: int) -> AbstractContextManager[None]:
