@@ -16,12 +16,17 @@ from restore_cli.learned.planes import Hints
 from restore_cli.light import light_per_value, to_encoded, to_linear
 from restore_cli.operators.canvas import Canvas, power
 
-#: The falling levels. The network was trained on such schedules.
-LEVELS: list[float] = (np.geomspace(40, 6, 5) / 255).tolist()
+#: The falling levels. More passes gain under 0.1 dB.
+LEVELS: list[float] = (np.geomspace(25, 5, 4) / 255).tolist()
 # Noise then leaves the fit's step with a spectral peak of about the level.
 _COUPLING = 0.23
-# Conjugate-gradient steps. After the first pass, the scene predicts what was not seen quite well.
-_FIRST_STEPS, _LATER_STEPS = 7, 3
+# Conjugate-gradient steps. After the start, the scene predicts what was not seen quite well.
+_STEPS_AT_START, _STEPS = 20, 2
+# The start takes a photograph's steps to be about this large, up to a distance of so many pixels.
+_TYPICAL_STEP, _TYPICAL_DISTANCE = 0.05, 18
+# The network is least sure near the edge of what it is given, so that edge is kept away.
+_SPARE = 8
+_MIRRORS = np.s_[:, :], np.s_[::-1, ::-1], np.s_[::-1, :], np.s_[:, ::-1]
 # Light added before the tone curve's slope is taken, as the steps are too long for black's own.
 _GLOW = 0.01
 # The network has seen nothing far beyond black and white, so brighter light goes round it.
@@ -54,14 +59,17 @@ class Shot:
     kernel: Array
     missing: Array | None = None
     is_linear: bool = False
+    #: Whether the kernel errs, or the noise is not white. One network was trained for that.
+    is_inexact: bool = True
 
 
 class Deblurring:
-    def __init__(self, shot: Shot, noise: float) -> None:
+    def __init__(self, shot: Shot, noise: float, canvas: Canvas | None = None) -> None:
         self.shot, self.noise = shot, noise
-        self.canvas = canvas = Canvas(shot.data.shape[1:], shot.kernel.shape)
+        reach = tuple(side + 2 * _SPARE for side in shot.kernel.shape)
+        self.canvas = canvas = canvas or Canvas(shot.data.shape[1:], reach)
         self.blur = canvas.transfer(shot.kernel)
-        self.scene = np.stack([canvas.holding(plane) for plane in shot.data])
+        self.scene = np.empty((len(shot.data), *canvas.shape), np.float32)
         # Holding clipped pixels to at least white would ring for as long as the passes last.
         self.seen = ~np.array([clipped_lights(plane) for plane in shot.data])
         if shot.missing is not None:
@@ -71,11 +79,15 @@ class Deblurring:
     def advance(self, level: float) -> Array:
         """One pass. Returns the frame, as a view that the next pass overwrites."""
         for channel in range(len(self.scene)):
+            if not self.passes:
+                self._start(channel)
             self._fit(channel, coupling(self.noise, level))
         usual = np.clip(self.scene, _DARKEST, _BRIGHTEST)
         self.scene -= _BRIGHTEST
         np.maximum(self.scene, 0, out=self.scene)
-        self.scene += cleaned(usual, Hints(level, iterated=True))
+        # The network errs differently on a mirror image, so its errors do not pile up.
+        mirror = (..., *_MIRRORS[self.passes % len(_MIRRORS)])
+        self.scene[mirror] += cleaned(usual[mirror], Hints(level, iterated=self.shot.is_inexact))
         np.maximum(self.scene, 0, out=self.scene)
         self.passes += 1
         return self.scene[:, *self.canvas.frame]
@@ -93,27 +105,50 @@ class Deblurring:
         squares = [np.mean(self.residual(channel) ** 2) for channel in range(len(self.scene))]
         return float(np.sqrt(np.mean(squares)))
 
+    def _start(self, channel: int) -> None:
+        """A linear deblurring with a smooth prior, which alone can guess the unseen margin."""
+        data = self.shot.data[channel]
+        self.scene[channel] = data.mean()
+        light, _, residual, seen = self._compared(channel)
+        smooth = 1 / np.sqrt(self.canvas.laplacian + _TYPICAL_DISTANCE**-2)
+        hold = (self.noise / _TYPICAL_STEP) ** 2
+        change = self._update(self.blur * smooth, residual, seen, hold, _STEPS_AT_START)
+        self._move(channel, light + self.canvas.filtered(change, smooth))
+        # No data holds up a clipped light, so it starts as it was stored.
+        np.copyto(
+            self.scene[channel][self.canvas.frame],
+            data,
+            where=~self.seen[channel] & (data > _CLIPPED),
+        )
+
     def _fit(self, channel: int, hold: float) -> None:
-        canvas, shot, scene = self.canvas, self.shot, self.scene[channel]
-        data, light = shot.data[channel], scene
-        if shot.is_linear:
-            data, light = to_linear(data), to_linear(scene)
-        predicted = canvas.filtered(light, self.blur)
-        residual, seen = np.zeros((2, *canvas.shape), np.float32)
-        residual[canvas.frame] = data - predicted[canvas.frame]
-        seen[canvas.frame] = self.seen[channel]
-        steps = _LATER_STEPS if self.passes else _FIRST_STEPS
-        if shot.is_linear:
+        light, shown, residual, seen = self._compared(channel)
+        variances, steps = None, _STEPS
+        if self.shot.is_linear:
             # Noise and prior are even in the stored values, so in light they grow with the slope.
-            predicted[canvas.frame] = data
-            prior, noise = (light_per_value(each + _GLOW) ** 2 for each in (light, predicted))
-            light += self._update(residual * seen, seen, hold, steps + 1, (prior, noise))
-            scene[...] = to_encoded(np.maximum(light, -_GLOW))
-        else:
-            scene += self._update(residual * seen, seen, hold, steps)
+            variances = light_per_value(light + _GLOW) ** 2, light_per_value(shown + _GLOW) ** 2
+            steps *= 3
+        self._move(channel, light + self._update(self.blur, residual, seen, hold, steps, variances))
+
+    def _compared(self, channel: int) -> tuple[Array, Array, Array, Array]:
+        """The scene as it was blurred; the data, or else its prediction; the residual; the mask."""
+        canvas, data, light = self.canvas, self.shot.data[channel], self.scene[channel]
+        if self.shot.is_linear:
+            data, light = to_linear(data), to_linear(light)
+        shown = canvas.filtered(light, self.blur)
+        residual, seen = np.zeros((2, *canvas.shape), np.float32)
+        seen[canvas.frame] = self.seen[channel]
+        residual[canvas.frame] = (data - shown[canvas.frame]) * self.seen[channel]
+        shown[canvas.frame] = data
+        return light, shown, residual, seen
+
+    def _move(self, channel: int, light: Array) -> None:
+        is_linear = self.shot.is_linear
+        self.scene[channel] = to_encoded(np.maximum(light, -_GLOW)) if is_linear else light
 
     def _update(
         self,
+        blur: Array,
         residual: Array,
         seen: Array,
         hold: float,
@@ -124,17 +159,17 @@ class Deblurring:
 
         Conjugate gradients, preconditioned by the Fourier inverse of the even, periodic case.
         """
-        canvas, passed, adjoint = self.canvas, power(self.blur), self.blur.conj()
+        canvas, passed, adjoint = self.canvas, power(blur), blur.conj()
         even = passed + hold
         inverse, scale = 1 / even, seen
         if variances:
-            scale = seen / np.sqrt(np.maximum(canvas.filtered(variances[0], self.blur), 1e-3))
+            scale = seen / np.sqrt(np.maximum(canvas.filtered(variances[0], blur), 1e-3))
 
         def system(weights: Array) -> Array:
             if not variances:
                 return canvas.filtered(weights, even)
             change = variances[0] * canvas.filtered(weights, adjoint)
-            return canvas.filtered(change, self.blur) + hold * variances[1] * weights
+            return canvas.filtered(change, blur) + hold * variances[1] * weights
 
         weights, direction, last = np.zeros_like(residual), np.zeros_like(residual), 1.0
         for _ in range(steps):

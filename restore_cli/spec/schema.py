@@ -107,6 +107,8 @@ class ModelSpec(Section, frozen=True):
     impulses: bool | None = None
     #: Whether known pixels are kept as they are, in place of a fit weighted by λ.
     exact: bool | None = None
+    #: Whether the learned prior allows for errors in the kernel, and noise that is not white.
+    inexact_blur: bool | None = None
 
 
 class SolverSpec(Section, frozen=True):

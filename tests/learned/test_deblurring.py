@@ -20,7 +20,9 @@ def test_the_step_on_the_fit_solves_its_least_squares(is_weighted, rng):
     blur = np.array([signal.convolve(point, kernel, "same")[seen > 0] for point in points]).T
     fit = blur.T / noise[seen > 0]
     expected = np.linalg.solve(fit @ blur + np.diag(hold / prior.ravel()), fit @ residual[seen > 0])
-    found = deblurring._update(residual, seen, hold, 40, (prior, noise) if is_weighted else None)
+    found = deblurring._update(
+        deblurring.blur, residual, seen, hold, 40, (prior, noise) if is_weighted else None
+    )
     assert found.ravel() == pytest.approx(expected, abs=2e-3)
 
 

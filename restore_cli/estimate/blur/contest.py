@@ -57,7 +57,9 @@ class Contest:
         family, spectrum = from_spectrum
         if shake.kernel is None:
             return family or (shake if spectrum.family == "sharp" else Verdict("unknown"))
-        if shake.evidence - by_chance(max(shake.kernel.shape)) > (max(family.evidence, 0) if family else 0):
+        if shake.evidence - by_chance(max(shake.kernel.shape)) > (
+            max(family.evidence, 0) if family else 0
+        ):
             return self._finished(shake, self._widest)
         return family or Verdict("unknown")
 

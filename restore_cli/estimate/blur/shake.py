@@ -118,7 +118,8 @@ def refine_shake(
         scene, edges = blurred.cartoon(kernel, _FINE_COST)
         kernel = pruned(blurred.refitted(kernel, edges, ridge), _FINE_FAINTEST)
 
-    learned = Deblurring(Shot(plane[None], kernel, None, is_linear), _LEARNED_NOISE / scale)
+    shot = Shot(plane[None], kernel, None, is_linear)
+    learned = Deblurring(shot, _LEARNED_NOISE / scale, blurred.canvas)
     learned.scene[0], learned.passes = scene / gain, 1
     blurred.plane = to_linear(plane) if is_linear else plane
     for _ in range(_LEARNED_ROUNDS):

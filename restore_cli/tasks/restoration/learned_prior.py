@@ -30,11 +30,13 @@ _HARMLESS = {"model.color", *(f"solver.{key}" for key in ("stop", "tol", "max_it
 # Strong noise that was not clipped reaches about this far from black.
 _LARGEST_USUAL = 2.0
 _ROUNDING = 1 / 255 / 12**0.5
-# A deblurring is best when told of this many times its noise, and of no less than the second
-# number: measured on Set12 under shakes, discs and Gaussians, and on Levin's captures.
-_CAUTION, _LEAST_BLURRED_NOISE = 1.35, 0.002
-# What an estimated kernel's error is worth as noise, as a share of the picture's contrast. A shake's
-# is near the best on Levin's, Köhler's and Lai's sets. A kernel of one or two parameters errs less.
+# Measured on Set12 under shakes, discs and Gaussians, and on Levin's captures: an exact kernel's
+# misfit is the white noise and about this much, or up to so many times that ...
+_LEAST_MISFIT, _MORE_THAN_NOISE = 0.002, 1.4
+# ... and an inexact one does best when it is told of this many times its misfit.
+_CAUTION = 1.35
+# What an estimated kernel's error is worth as noise, as a share of the picture's contrast. That of
+# a shake is near the best on Levin's, Köhler's and Lai's sets. A disc, line or Gaussian errs less.
 _ERROR_OF_A_SHAKE, _ERROR_OF_A_FAMILY = 0.04, 0.015
 
 #: A picture after a pass, and the sum of the squares that it leaves unexplained.
@@ -48,7 +50,8 @@ class Learned:
         if settings.exact:
             return
         if subject.kernel is not None:
-            subject.spec = with_weight(subject.spec, lambda: _blurred_noise(subject) ** -2)
+            lam = settings.lam or _blurred_noise(subject) ** -2
+            subject.spec = with_weight(subject.spec, lambda: lam)
         elif settings.lam or subject.spec.degradation.noise.std is not None:
             given = max(subject.noise_level or 0, _ROUNDING)
             subject.spec = with_weight(subject.spec, lambda: given**-2)
@@ -127,19 +130,24 @@ def _choose_noise(subject: Subject) -> None:
 
 
 def _blurred_noise(subject: Subject) -> float:
-    """The noise, with whatever else the kernel cannot explain."""
+    """The noise, with whatever else the kernel cannot explain. Settles whether there is such."""
     from restore_cli.estimate.blur.trial import misfit
 
-    noise, kernel_error = subject.announced_noise().fine_std, 0.0
+    white, shot = subject.announced_noise().fine_std, subject.shot(_middle_piece(subject))
+    noise, kernel_error = white, 0.0
     if subject.spec.degradation.noise.std is None:
         # A camera's grain is strongest at middle frequencies, and those are amplified most.
-        shot = subject.shot(_middle_piece(subject))
-        noise = max(misfit(shot, noise), NetworkNoise(shot.data).plateau)
+        noise = max(misfit(shot, white), NetworkNoise(shot.data).plateau)
     if subject.has_estimated_kernel:
         is_shake = subject.spec.degradation.blur.type == "shake"
         contrast = float(pixel_sample(subject.filled).std(axis=1).mean())
         kernel_error = contrast * (_ERROR_OF_A_SHAKE if is_shake else _ERROR_OF_A_FAMILY)
-    return hypot(_CAUTION * noise, _LEAST_BLURRED_NOISE, kernel_error)
+    if subject.spec.model.inexact_blur is None:
+        is_inexact = hypot(noise, kernel_error) > _MORE_THAN_NOISE * hypot(white, _LEAST_MISFIT)
+        subject.settle({"model.inexact_blur": is_inexact})
+    if subject.spec.model.inexact_blur:
+        return hypot(_CAUTION * noise, _LEAST_MISFIT, kernel_error)
+    return hypot(white, _LEAST_MISFIT / 2, kernel_error)
 
 
 def _pieces(subject: Subject) -> list[tuple[slice, int]]:

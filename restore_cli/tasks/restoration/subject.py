@@ -103,6 +103,7 @@ class Subject:
             self.kernel.reshape(self.kernel.shape[-2:]),
             None if self.unknown is None else self.unknown[piece],
             self.spec.degradation.light == "linear",
+            self.spec.model.inexact_blur is not False,
         )
 
     @cached_property
