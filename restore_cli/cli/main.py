@@ -5,6 +5,7 @@ import signal
 import sys
 from contextlib import suppress
 from importlib import import_module
+from pathlib import Path
 from typing import Any, NoReturn
 
 import click
@@ -78,7 +79,9 @@ def status_of(arguments: list[str]) -> int:
         return FAILED
     except BaseException as error:
         number = interrupts.received()
-        if not (number or isinstance(error, click.Abort | KeyboardInterrupt)):
+        # Click also aborts on EOFError, which is a file's fault and no interruption.
+        cause = error.__cause__ if isinstance(error, click.Abort) else error
+        if not (number or isinstance(cause, KeyboardInterrupt)):
             raise
         with suppress(OSError):  # The terminal may be what has gone.
             complain("interrupted; no partial file was written")
@@ -86,6 +89,10 @@ def status_of(arguments: list[str]) -> int:
 
 
 def main() -> NoReturn:
+    for name, mode in {"stdin": "r", "stdout": "w", "stderr": "w"}.items():
+        # A closed stream's number would go to the next file opened, and with it our messages.
+        if getattr(sys, name) is None:
+            setattr(sys, name, Path(os.devnull).open(mode))  # noqa: SIM115
     for stream in (sys.stdout, sys.stderr):
         # Messages hold Greek letters, which a legacy code page must not turn into a crash.
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

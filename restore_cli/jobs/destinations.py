@@ -56,6 +56,7 @@ def check_all(paths: Iterable[Path | None], overwrite: bool, protected: Iterable
     seen: set[Path] = set()
     for path in filter(None, paths):
         if path == Path(STREAM):
+            check_destination(Path("/dev/stdout"), overwrite=True)
             if sys.stdout.isatty():
                 raise OutputError("an image is not written to a terminal; pipe it, or give -o FILE")
             continue

@@ -56,7 +56,9 @@ def header_of(source: str) -> Header | None:
         return read_header(path)
 
 
-def load(spec: Spec, options: Options, picture: Picture | None = None) -> Loaded:
+def load(
+    spec: Spec, options: Options, picture: Picture | None = None, *, solving: bool = True
+) -> Loaded:
     """`picture` is the input, if it has been read already."""
     source = spec.input[0]
     like: Picture | Table
@@ -66,11 +68,14 @@ def load(spec: Spec, options: Options, picture: Picture | None = None) -> Loaded
     else:
         like = picture or open_input(source, options)
         like = like.with_axes(spec.image.axes) if spec.image.axes else like
+        # A solve takes nodata for missing, but damage and mass need a number in every pixel.
+        needs_numbers = not solving or spec.simulate or task_of(spec).measures_pair
+        numbers = like.unmarked() if needs_numbers else like
         # Counts are compared with the flat field's, whatever type each was stored in.
         values = (
             like.pixels[...].astype(like.float_type)
             if spec.geometry.flat
-            else like.values_by_colour()
+            else numbers.values_by_colour()
         )
         are_dyes = like.holds_dyes_as_colours and not spec.image.axes
         axes = like.axes.replace("S", "C") if are_dyes else like.axes
@@ -140,7 +145,7 @@ def _other_inputs(spec: Spec, options: Options) -> dict[str, Any]:
     def reference(name: str) -> Array:
         if holds_table(name, spec):
             return _table(name, spec, options).values
-        picture = open_input(name, options)
+        picture = open_input(name, options).unmarked()
         return (picture.with_axes(spec.image.axes) if spec.image.axes else picture).values()
 
     def scribbles(name: str) -> Array:

@@ -18,7 +18,7 @@ _ALWAYS_FITS = 128_000_000
 # Damaging an image is done in double precision.
 _DAMAGE_BYTES = 48
 # Formats that are decoded whole take up to this many copies of their pixels.
-_READ_IN_PIECES, _DECODING_COPIES = ("TIFF", "NPY"), 3
+_READ_IN_PIECES, _DECODING_COPIES = ("TIFF", "FITS", "NPY"), 3
 
 
 def budget(options: Options) -> int:

@@ -82,9 +82,15 @@ def with_hidden_kept(values: Array, like: Picture, region: Index, spec: Spec) ->
 
 
 def with_fill_visible(like: Picture, spec: Spec, marked: Callable[[Region], Array]) -> Picture:
-    """Opaque where transparent pixels were the hole: all of them, or those that a mask marks."""
+    """No longer blank or transparent where that was the hole: everywhere, or under a mask."""
+    if not task_of(spec).fills_hidden:
+        return like
+    holes = LazyArray(like.shape, np.dtype(bool), marked)
+    like = replace(
+        like, filled=holes if spec.degradation.mask else np.broadcast_to(True, like.shape)
+    )
     alpha = like.alpha
-    if alpha is None or not (task_of(spec).fills_hidden and uses_alpha(like)):
+    if alpha is None or not uses_alpha(like):
         return like
 
     def read(region: Region) -> Array:
@@ -155,7 +161,7 @@ def save_choices(options: Options, result: Result) -> None:
             warn("there was no blur to undo, so --save-psf holds a single pixel")
         psf = np.ones((1, 1)) if result.psf is None else result.psf
         # An integer format keeps most digits at full scale, and a PSF is normalised when read.
-        floats = options.save_psf.suffix.lower() in (".npy", ".tif", ".tiff", ".pfm")
+        floats = options.save_psf.suffix.lower() in (".npy", ".tif", ".tiff", ".pfm", ".fits")
         psf = psf if floats else psf / psf.max()
         write_picture(options.save_psf, psf, Picture.of(psf, "ZYX"[-psf.ndim :]))
 

@@ -11,10 +11,10 @@ from restore_cli.tasks.metrics import score
 
 
 def scores(reference: str, sources: Iterable[str], options: Options) -> Iterator[Outcome]:
-    clean = open_input(reference, options).values()
+    clean = open_input(reference, options).unmarked().values()
     for source in sources:
         try:
-            picture = open_input(source, options)
+            picture = open_input(source, options).unmarked()
             figures = score(picture.values(), clean, picture.axes)._asdict()
             yield Outcome(finite({"input": source, "reference": reference, **figures}))
         except InputError as error:

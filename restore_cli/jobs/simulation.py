@@ -72,7 +72,7 @@ def degrade_file(request: Request, output: Path | None = None) -> dict[str, Any]
     spec, damage = request.spec, request.spec.degradation
     header, picture = preview(spec.input[0], request.options)
     memory.require(memory.needed_for_damage(header), request.options)
-    loaded = load(spec, request.options, picture)
+    loaded = load(spec, request.options, picture, solving=False)
     like = loaded.like
     assert isinstance(like, Picture)
     output = output or _degraded_path(spec, Path(), like.header)

@@ -155,3 +155,18 @@ def test_start_up_imports_only_what_it_needs(start, photos, line, unwanted):
     imported = {row.rpartition("|")[2].strip() for row in timings.decode().splitlines()}
     assert "click" in imported
     assert not imported & unwanted
+
+
+def test_a_table_goes_into_the_open_stream(tmp_path):
+    (tmp_path / "t.csv").write_text("1,2\n2,\n")
+    script = "{ echo before; restore complete - --quiet <t.csv; echo after; } >f; cat f"
+    before, first, _, after = bash(script, tmp_path).stdout.splitlines()
+    assert (before, first, after) == ("before", "1,2", "after")
+
+
+def test_closed_streams_matter_only_if_the_image_needs_them(photos, tmp_path):
+    photos("in.png")
+    assert bash("restore denoise in.png --lambda 5 <&- >&- 2>&-", tmp_path).returncode == 0
+    assert Image.open(tmp_path / "in.restored.png").size == (48, 48)
+    ran = bash("restore denoise in.png -o - >&-", tmp_path)
+    assert ran.returncode == 1 and "it is closed" in ran.stderr and "Traceback" not in ran.stderr

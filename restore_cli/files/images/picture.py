@@ -149,8 +149,13 @@ class Picture:
             values /= self.white
         return values
 
+    @property
+    def may_lack_values(self) -> bool:
+        """Whether `values` can hold NaN."""
+        return self.dtype.kind == "f" or self.metadata.nodata is not None
+
     def unmarked(self) -> Self:
-        """The picture with a finite value for no data taken as a number like any other."""
+        """The picture with its value for no data taken as a number like any other."""
         return replace(self, metadata=replace(self.metadata, nodata=None))
 
     def is_blank(self, stored: Array) -> Array:

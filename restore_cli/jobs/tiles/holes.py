@@ -39,8 +39,8 @@ def has_holes(large: LargeImage, spec: Spec) -> bool:
         for block in _blocks(large, tuple(slice(0, size) for size in large.picture.shape), 1):
             marked += int(np.count_nonzero(large.marked(block)))
             hidden += int(np.count_nonzero(large.hidden(block)))
-            if large.picture.dtype.kind == "f":
-                unusable += int(np.count_nonzero(~np.isfinite(large.picture.pixels[block])))
+            if large.picture.may_lack_values:
+                unusable += int(np.count_nonzero(~np.isfinite(large.picture.values(block))))
     total = prod(large.picture.shape)
     share = None if large.mask is None else marked / total
     announce_missing(spec, total, unusable, share, hidden > 0)

@@ -38,7 +38,7 @@ class LargeImage:
 
     @property
     def may_have_holes(self) -> bool:
-        return self.mask is not None or self.uses_alpha or self.picture.dtype.kind == "f"
+        return self.mask is not None or self.uses_alpha or self.picture.may_lack_values
 
     def marked(self, region: Region) -> Array:
         """The pixels that the mask marks as missing."""
@@ -106,7 +106,7 @@ def open_large(job: Job, picture: Picture | None) -> Iterator[LargeImage]:
             layout = Layout(picture.shape, picture.axes, spec.image)
             mask = rearranged(marks, layout.axes_of_mask(marks.shape, "the mask"), picture.axes)
         if spec.reference:
-            reference = opened(spec.reference)
+            reference = opened(spec.reference).unmarked()
             reference = reference.with_axes(axes) if axes else reference
             if reference.shape != picture.shape:
                 raise InputError(

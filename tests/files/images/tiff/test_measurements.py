@@ -157,6 +157,31 @@ def test_nodata_is_missing_in_the_solve_and_unchanged_in_the_file(restore, dtype
         np.testing.assert_equal(float(file.pages[0].tags[42113].value), nodata)
 
 
+@pytest.fixture
+def map_with_voids(restore):
+    heights = np.full((48, 64), 800, "u2")
+    heights[5:9, 5:9] = heights[30:34, 40:44] = 0
+    tifffile.imwrite("map.tif", heights, extratags=[(42113, "s", 0, "0", True)])
+    return heights
+
+
+@pytest.mark.parametrize("tiles", ["", "--tile 32"])
+def test_inpainting_fills_every_void_or_those_under_its_mask(restore, map_with_voids, tiles):
+    mask = np.zeros((48, 64), "u1")
+    mask[:20] = map_with_voids[:20] == 0
+    tifffile.imwrite("mask.tif", mask)
+    restore(f"inpaint map.tif -o all.tif {tiles}")
+    restore(f"inpaint map.tif -o one.tif --mask mask.tif {tiles}")
+    np.testing.assert_allclose(tifffile.imread("all.tif"), 800, atol=2)
+    np.testing.assert_allclose(tifffile.imread("one.tif"), map_with_voids + 800.0 * mask, atol=2)
+
+
+def test_a_map_with_voids_can_be_degraded_and_scored(restore, map_with_voids):
+    restore("degrade map.tif --sigma 1 -o blurred.tif")
+    assert np.array_equal(tifffile.imread("blurred.tif") == 0, map_with_voids == 0)
+    assert restore("metrics map.tif blurred.tif --json").record["psnr"] > 40
+
+
 def test_a_result_is_never_mistaken_for_nodata():
     content = tiff(np.array([[0, 5, 9]], "u1"), extratags=[(42113, "s", 0, "0", True)])
     output = encode_picture(np.array([[0.5, -0.1, 1]]), read_picture(content), ".tif")
