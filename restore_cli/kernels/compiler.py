@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 from restore_cli.notes import status
 from restore_cli.stopwatch import pauses
@@ -45,8 +46,11 @@ class _SharedCache(FunctionCache):
         )
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # Numba would first import all that it can compile, and SciPy with it, which takes longer
+        # than most solves. Finished code needs only the runtime.
+        rtsys.initialize(target_context)
         try:
-            return super().load_overload(sig, target_context)
+            return self._load_overload(sig, target_context)
         except Exception:  # A file that a crash left empty or cut short fails in many ways.
             with suppress(OSError), self._locked():
                 self._remove(lambda name: True)
