@@ -171,6 +171,20 @@ def conjugate_at(kind: int, y: float, fit: Fit, i: Any) -> float:
     return x * slope - weight * _cost(kind, x, target) if abs(x) < np.inf else np.inf
 
 
+@inlined
+def squared_error_at(x: float, fit: Fit, i: Any) -> float:
+    """`value_at` for a squared error, in the precision of x."""
+    error = x - _at(fit[0], i)
+    return _HALF * _at(fit[1], i) * error * error
+
+
+@inlined
+def squared_conjugate_at(y: float, fit: Fit, i: Any) -> float:
+    """Likewise `conjugate_at`, for a positive weight."""
+    x = clip(_at(fit[0], i) + y / _at(fit[1], i), fit[2], fit[3])
+    return x * y - squared_error_at(x, fit, i)
+
+
 @cache
 def value(kind: int) -> Callable[..., float]:
     def loop(start: int, stop: int, x: Array, fit: Fit) -> float:

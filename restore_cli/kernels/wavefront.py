@@ -98,13 +98,13 @@ def sweep(form: Form, by_blocks: bool, logged: bool) -> Callable[..., None]:
                     for i in range(rows * unit, min(rows * (unit + 1), end)):
                         if logged and certifiable and grid.pushed.size:
                             relax = steps[_EARLIER_RELAX]
-                            sums[CONJUGATE] += conjugate(form, grid, fit, relax, i, spare)
+                            sums[CONJUGATE] += conjugate(form, grid, fit, relax, i, spare, True)
                         keep = logged or k == len(table) - 1
                         moved, size = descend(form, grid, fit, steps, i, keep, spare)
                         if logged:
                             sums[MOVED] += moved
                             sums[SIZE] += size
-                            sums[OBJECTIVE] += cost(form, grid, fit, i)
+                            sums[OBJECTIVE] += cost(form, grid, fit, i, True)
                         if by_blocks:
                             u, y = grid.ahead[0, i], grid.across[0, i]
                             _settle_across(u, y, spare, grid.radius, steps[TAU])
@@ -136,9 +136,9 @@ def measure(form: Form) -> Callable[..., tuple[float, ...]]:
             if wanted > 1:
                 paired += pairing(form, grid, i)
             if wanted > 2:
-                own += cost(form, grid, fit, i)
+                own += cost(form, grid, fit, i, False)
             if certifiable and wanted > 3:
-                dual += conjugate(form, grid, fit, relax, i, spare)
+                dual += conjugate(form, grid, fit, relax, i, spare, False)
         return prior, paired, own, dual
 
     return kernel(loop)

@@ -6,6 +6,7 @@ from itertools import product
 from math import isfinite
 from typing import Any
 
+import numpy as np
 from msgspec.structs import replace as replace_settings
 
 from restore_cli import notes
@@ -119,7 +120,7 @@ def compare(
             if is_race:
                 group = _race(inputs, variant, runs, accuracy, starting)
             else:
-                group = [replace(_enter(inputs, variant, runs[0], Monitor()), label="")]
+                group = [replace(_enter(inputs, variant, runs[0], logged=False), label="")]
             prefix = model_label(pilot) if lineup.is_sweep else ""
             entries += (replace(each, label=f"{prefix} {each.label}".strip()) for each in group)
             if lineup.weights:
@@ -140,21 +141,39 @@ def _pilot(inputs: Inputs, choices: Choices) -> Result:
     """One iteration, which makes the automatic choices once, so that all solve one problem."""
     given = choices.spec.solver
     solver = SolverSpec(stop=given.stop, tol=given.tol, max_iter=1, threads=given.threads)
-    return perform(inputs, _with_solver(choices, solver), Monitor())
+    return _unlogged(inputs, _with_solver(choices, solver))
 
 
 def _own_accuracy(solver: SolverSpec) -> float | None:
     return solver.tolerance if solver.stop == "accuracy" else None
 
 
-def _enter(inputs: Inputs, choices: Choices, run: Run, monitor: Monitor) -> Entry:
+def _enter(inputs: Inputs, choices: Choices, run: Run, logged: bool) -> Entry:
     solver = without_foreign_parameters(run_settings(choices.spec, run))
     label = _run_label(solver, run)
     try:
-        result = perform(inputs, _with_solver(choices, solver), monitor)
+        solve = _logged if logged else _unlogged
+        result = solve(inputs, _with_solver(choices, solver))
     except SettingsError as refusal:
         return Entry(label, solver.algo, None, str(refusal))
     return Entry(label, solver.algo, result)
+
+
+def _unlogged(inputs: Inputs, choices: Choices) -> Result:
+    return perform(inputs, choices, Monitor())
+
+
+def _logged(inputs: Inputs, choices: Choices) -> Result:
+    """Every iteration, at the times of a second run: a log slows the fastest algorithms most."""
+    result = perform(inputs, choices, Monitor(every_iteration=True))
+    if not result.converged:
+        return result
+    with notes.collected(alone=True):
+        timed = _unlogged(inputs, choices)
+    checks = [(0, 0.0), *((row.iteration, row.seconds) for row in timed.history)]
+    times = np.interp([row.iteration for row in result.history], *np.transpose(checks)).tolist()
+    history = [row._replace(seconds=time) for row, time in zip(result.history, times, strict=True)]
+    return replace(result, seconds=timed.seconds, history=history)
 
 
 def _race(
@@ -167,7 +186,7 @@ def _race(
     entries = []
     for run in runs:
         starting(_run_label(run_settings(choices.spec, run), run))
-        entries.append(_enter(inputs, choices, run, Monitor(every_iteration=True)))
+        entries.append(_enter(inputs, choices, run, logged=True))
     starting("the optimum")
     optimum = _optimum(
         inputs, choices, accuracy, [entry.usable for entry in entries if entry.usable]
@@ -180,7 +199,7 @@ def _optimum(inputs: Inputs, choices: Choices, accuracy: float, results: Sequenc
     given = choices.spec.solver
     tolerance = min(accuracy, _own_accuracy(given) or 1) / _YARDSTICK_FACTOR
     careful = SolverSpec(tol=tolerance, max_iter=_YARDSTICK_ITERATIONS, threads=given.threads)
-    yardstick = perform(inputs, _with_solver(choices, careful), Monitor())
+    yardstick = _unlogged(inputs, _with_solver(choices, careful))
     if not yardstick.converged and not (yardstick.gap is not None and yardstick.gap < accuracy):
         notes.warn(
             f"the run that stands in for the optimum had not reached {tolerance:.1g} after "
@@ -206,7 +225,7 @@ def _judged(entry: Entry, inputs: Inputs, optimum: float, accuracy: float) -> En
     if arrived is None and result.converged:
         # It stopped short of the common accuracy, so see how long that would have taken.
         longer = result.choices.updated({"solver.stop": "accuracy", "solver.tol": accuracy / 10})
-        arrived = arrival(perform(inputs, longer, Monitor(every_iteration=True)))
+        arrived = arrival(_logged(inputs, longer))
     error = objective_error(result.history[-1], optimum)
     return replace(entry, optimum=optimum, objective_error=error, arrival=arrived)
 
