@@ -50,6 +50,13 @@ def representative_crops(seen: Observation) -> list[Observation]:
     return [_crop(seen, windows[int(rank * len(windows))]) for rank in ranks]
 
 
+def side_by_side(crops: list[Observation]) -> Observation:
+    """Unblurred crops as one image, which is cheaper to solve. A seam is only one more edge."""
+    data = np.concatenate([crop.data for crop in crops], axis=-1)
+    masks = [crop.missing for crop in crops if crop.missing is not None]
+    return Observation(data, np.concatenate(masks, axis=-1) if masks else None)
+
+
 def _activity(window: Array) -> float:
     coarse = window[..., ::4, ::4]
     return sum(float(np.square(np.diff(coarse, axis=axis), dtype=float).sum()) for axis in (-1, -2))

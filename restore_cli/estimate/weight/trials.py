@@ -19,7 +19,7 @@ import numpy as np
 from restore_cli.arrays import Array, pixel_sample
 from restore_cli.estimate.noise.level import NoiseEstimate
 from restore_cli.estimate.weight import fitted
-from restore_cli.estimate.weight.crops import representative_crops
+from restore_cli.estimate.weight.crops import representative_crops, side_by_side
 from restore_cli.estimate.weight.ringing import can_show, ringing
 from restore_cli.estimate.weight.stack import stack_weight
 from restore_cli.models.image import ImageModel, ImageProblem, Observation
@@ -27,7 +27,7 @@ from restore_cli.operators.convolution import Convolution
 from restore_cli.solvers.driver import Solution, run
 from restore_cli.spec.schema import SolverSpec
 
-_TRIAL = SolverSpec(tol=2e-3, max_iter=150)
+_TRIAL, _RISK_TRIAL = SolverSpec(tol=2e-3, max_iter=150), SolverSpec(tol=6e-3, max_iter=150)
 # Noise below this share of the contrast is taken to be this share, which keeps λ finite.
 _LEAST_NOISE = 5e-4
 _HELD_OUT_SHARE = 0.1
@@ -87,7 +87,9 @@ def _for_denoising(
         return fitted.CORRELATED_GAIN * (1 + noise.fine_std / std) * guess
     if std > noise.std:
         return guess
-    return _descend(_risk(representative_crops(seen), model, noise), guess, _BY_RISK)[0]
+    return _descend(_risk(side_by_side(representative_crops(seen)), model, noise), guess, _BY_RISK)[
+        0
+    ]
 
 
 def _for_deblurring(
@@ -144,7 +146,7 @@ class _Trials:
 
     def image(self, lam: float) -> Array:
         if self._last is None or lam != self._lam:
-            warm = (self._last.x, self._last.y) if self._last and self.seen.forward else ()
+            warm = (self._last.x, self._last.y) if self._last else ()
             problem = ImageProblem(replace(self.model, lam=lam), self.seen, *warm)
             self._lam, self._last = lam, run(problem, _TRIAL)
         return self._last.x[0]
@@ -163,27 +165,24 @@ def _known(seen: Observation, values: Array) -> Array:
     return values if seen.missing is None else np.where(seen.missing, 0, values)
 
 
-def _risk(crops: list[Observation], model: ImageModel, noise: NoiseEstimate) -> Score:
+def _risk(crop: Observation, model: ImageModel, noise: NoiseEstimate) -> Score:
     """‖x − b‖² + 2 Σ varianceᵢ·∂xᵢ/∂bᵢ, with the derivatives from one random probe."""
-    rng = np.random.default_rng(0)
-    cases = []
-    for crop in crops:
-        data, spread = crop.data, np.asarray(noise.std)
-        if noise.gain:
-            spread = np.sqrt(noise.gain * np.maximum(data - noise.offset, 0))
-        probe = _known(crop, spread * rng.choice([-1, 1], data.shape)).astype(data.dtype)
-        nudged = data + _NUDGE * probe
-        nudged = np.maximum(nudged, 0) if model.fit == "kl" else nudged
-        cases.append((_Trials(crop, model), _Trials(replace(crop, data=nudged), model), probe))
+    data, spread = crop.data, np.asarray(noise.std)
+    if noise.gain:
+        spread = np.sqrt(noise.gain * np.maximum(data - noise.offset, 0))
+    signs = np.random.default_rng(0).choice([-1, 1], data.shape)
+    probe = _known(crop, spread * signs).astype(data.dtype)
+    nudged = data + _NUDGE * probe
+    nudged = np.maximum(nudged, 0) if model.fit == "kl" else nudged
 
     def score(lam: float) -> float:
-        total = 0.0
-        for plain, nudged, probe in cases:
-            image = plain.prediction(lam)
-            response = (nudged.prediction(lam) - image) / _NUDGE
-            errors = _known(plain.seen, image - plain.seen.data) ** 2 + 2 * probe * response
-            total += errors.sum(dtype=np.float64)
-        return total
+        weighted = replace(model, lam=lam)
+        plain = run(ImageProblem(weighted, crop), _RISK_TRIAL)
+        # After as many iterations, the two differ by the nudge and not by their own errors.
+        alike = SolverSpec(tol=0, max_iter=plain.iterations)
+        moved = run(ImageProblem(weighted, replace(crop, data=nudged)), alike)
+        response = (moved.x[0] - plain.x[0]) / _NUDGE
+        return (_known(crop, plain.x[0] - data) ** 2 + 2 * probe * response).sum(dtype=np.float64)
 
     return score
 
