@@ -17,6 +17,7 @@ test: .venv/installed-test
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/limits.py
+	$(BIN)/python benchmarks/stacks.py
 
 clean:
 	rm -rf .venv demo dist

@@ -6,6 +6,7 @@ import sys
 import tempfile
 import tracemalloc
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import scipy.fft
@@ -102,6 +103,46 @@ def denoising() -> Rows:
         )
 
 
+def borders_and_colour() -> Rows:
+    """Each boundary gets the picture blurred its own way."""
+    model = {"sigma": 5, "hsize": 12, "lam": 5500, "tol": 1e-4}
+
+    def seconds(image: np.ndarray, boundary: str = "unknown") -> tuple[float, int]:
+        blurred = rc.degrade(image, sigma=5, hsize=12, noise=0.003, boundary=boundary)
+        time, result = timed(lambda: rc.deblur(blurred, boundary=boundary, **model), 3)
+        return time, result.iterations
+
+    (unknown, many), (periodic, few) = (
+        seconds(read("published/man512.png"), each) for each in ("unknown", "periodic")
+    )
+    yield (
+        "deblurring 512² with unknown borders",
+        f"{unknown / periodic:.2f}× the time with periodic ones; {many} iterations against {few}",
+    )
+    colour = skimage.data.astronaut()
+    planes = sum(seconds(colour[..., channel])[0] for channel in range(3))
+    yield "the same in colour", f"{seconds(colour)[0] / planes:.2f}× the time of three grey planes"
+
+
+def logging() -> Rows:
+    """At the largest size that is logged in full by default."""
+    image = photo((1024, 1024))
+    for task, settings in ("denoise", {"lam": 12}), ("deblur", {"lam": 1000, "sigma": 2}):
+        solve = partial(getattr(rc, task), image, **settings)
+        with tempfile.TemporaryDirectory() as folder:
+            np.save(f"{folder}/in.npy", image)
+            flags = [f"--{name}={value}" for name, value in settings.items()]
+            line = [sys.executable, "-m", "restore_cli", task, "in.npy", "--overwrite", "--quiet"]
+            line += [flag.replace("lam", "lambda") for flag in flags]
+            run = partial(subprocess.run, cwd=folder, check=True)
+            command = timed(partial(run, line))[0] / timed(partial(run, [*line, "--no-log"]))[0]
+        alone = timed(partial(solve, log=True))[0] / timed(solve)[0]
+        yield (
+            f"{task} 1024² with its log",
+            f"{command:.2f}× the command with --no-log; {alone:.2f}× for the Python call",
+        )
+
+
 def choosing_the_weight() -> Rows:
     clean = skimage.transform.resize(skimage.data.camera(), (2048, 2048)).astype("f4")
     for task, damage, blur in (
@@ -183,6 +224,8 @@ if __name__ == "__main__":
         deblurring,
         whole_iterations,
         denoising,
+        borders_and_colour,
+        logging,
         choosing_the_weight,
         completion,
         transport,

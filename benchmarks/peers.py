@@ -50,6 +50,50 @@ def pyproximal_deblur(
     return x.reshape(blurred.shape)
 
 
+def pyproximal_unknown_borders(
+    blurred: np.ndarray,
+    kernel: np.ndarray,
+    lam: float,
+    steps: tuple[float, float],
+    iterations: int,
+    callback: Callable[[np.ndarray], None] | None = None,
+) -> np.ndarray:
+    """The whole scene. `steps` are τ, and the scale of the blur against the gradient."""
+    (tau, scale), lost = steps, len(kernel) - 1
+    scene = np.pad(blurred, (lost // 2, lost - lost // 2), "edge")
+    grid = [scipy.fft.next_fast_len(side, real=True) for side in scene.shape]
+    transfer = scipy.fft.rfft2((scale * kernel).astype(np.float32), grid)
+    frame, conjugate = tuple(slice(lost, side) for side in scene.shape), transfer.conj()
+    padded = np.zeros(grid, np.float32)
+
+    def blur(x: np.ndarray) -> np.ndarray:
+        spectrum = scipy.fft.rfft2(x.reshape(scene.shape), grid)
+        return scipy.fft.irfft2(spectrum * transfer, grid)[frame].ravel()
+
+    def adjoint(y: np.ndarray) -> np.ndarray:
+        padded[frame] = y.reshape(blurred.shape)
+        x = scipy.fft.irfft2(scipy.fft.rfft2(padded) * conjugate, grid)
+        return x[: len(scene), : scene.shape[1]].ravel()
+
+    operators = [
+        pylops.FunctionOperator(blur, adjoint, blurred.size, scene.size, dtype="float32"),
+        pylops.Gradient(scene.shape, kind="forward", dtype="float32"),
+    ]
+    terms = [pyproximal.L2(b=scale * blurred.ravel(), sigma=lam / scale**2), pyproximal.L21(ndim=2)]
+    x = pyproximal.optimization.primaldual.PrimalDual(
+        pyproximal.Box(),
+        pyproximal.VStack(terms, nn=[blurred.size, 2 * scene.size]),
+        pylops.VStack(operators, dtype="float32"),
+        scene.ravel(),
+        tau,
+        # The two operators are strongest at opposite ends of the spectrum.
+        0.99 / (max(8, scale**2) * tau),
+        niter=iterations,
+        callback=callback,
+    )
+    return x.reshape(scene.shape)
+
+
 def _add_adjoint(down: np.ndarray, across: np.ndarray, out: np.ndarray) -> np.ndarray:
     out[:-1] -= down
     out[1:] += down

@@ -2,14 +2,16 @@
 
 Our time is the wall time of the Python call, with its set-up and its own stopping rule. A peer gets
 its best steps and is stopped at the first iteration that is accurate enough, both found in untimed
-runs. Accuracy is judged by a plain double-precision objective.
+runs. Accuracy is judged by a plain double-precision objective. Both sides get the best of the
+same number of runs. The peers use one thread; we are timed on one and on two.
 """
 
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from itertools import islice
+from functools import partial
+from itertools import islice, product
 from pathlib import Path
 
 import cv2
@@ -17,6 +19,7 @@ import numpy as np
 import ot
 import peers
 import scipy.fft
+import scipy.signal
 import skimage.data
 import skimage.transform
 from common import data_file, describe_machine, oracles, read, report, timed, twins
@@ -24,22 +27,22 @@ from PIL import Image
 from skimage.restoration import denoise_tv_chambolle
 
 import restore_cli as rc
+from restore_cli.operators.psf import gaussian_psf
 
 Rows = Iterator[Sequence[str]]
 Objective = Callable[[np.ndarray], float]
+REPEATS = 2
 
 
-def row(
-    job: str, peer: str, theirs: float, ours: float, iterations: int | None, targets: str
-) -> Sequence[str]:
-    count = f" ({iterations})" if iterations else ""
-    return job, peer, f"{theirs:.3g}", f"{ours:.3g}{count}", f"{theirs / ours:.3g}×", targets
+def row(job: str, peer: str, theirs: float, one: float, two: float) -> Sequence[str]:
+    times = (f"{seconds:.3g}" for seconds in (theirs, one, two))
+    return job, peer, *times, f"{theirs / one:.3g}×, {theirs / two:.3g}×"
 
 
-def ours(solve: Callable[[], rc.Result], objective: Objective, goal: float) -> tuple[float, int]:
-    seconds, result = timed(solve)
-    assert objective(result.image) <= goal, "our result is less accurate than the peer's"
-    return seconds, result.iterations
+def ours(solve: Callable[[int], rc.Result], objective: Objective, goal: float) -> list[float]:
+    """The seconds on one thread and on two. Like a peer's search, the check is not timed."""
+    assert objective(solve(2).image) <= goal, "our result is less accurate than the peer's"
+    return [timed(partial(solve, threads), REPEATS)[0] for threads in (1, 2)]
 
 
 def first_within(
@@ -55,7 +58,51 @@ def run_for(iterates: Iterator[np.ndarray], count: int) -> np.ndarray:
     return next(islice(iterates, count - 1, None))
 
 
+class _Arrived(Exception):
+    """Ends a peer's run at the first iteration that is accurate enough."""
+
+
 def deblur() -> Rows:
+    """The peer's two steps are tuned on a crop, since each trial on the whole takes minutes."""
+    kernel, lam = gaussian_psf(5, 12), 5500
+    whole = rc.degrade(read("published/man512.png"), psf=kernel, noise=0.003)
+
+    def needed(blurred: np.ndarray, goal: float, steps: tuple[float, float], limit: int) -> int:
+        counter = iter(range(1, limit + 1))
+
+        def check(x: np.ndarray) -> None:
+            if (count := next(counter)) % 20 == 0:
+                x = x.reshape(np.add(blurred.shape, 11)).astype(float)
+                misfit = scipy.signal.fftconvolve(x, kernel, "valid") - blurred
+                if twins.total_variation(x) + lam / 2 * (misfit**2).sum() <= goal:
+                    raise _Arrived(count)
+
+        try:
+            peers.pyproximal_unknown_borders(blurred, kernel, lam, steps, limit, check)
+        except _Arrived as arrival:
+            return arrival.args[0]
+        return limit + 1
+
+    crop = whole[200:328, 200:328]
+    near, goal = (
+        rc.deblur(image, psf=kernel, lam=lam, tol=3e-6).objective * (1 + 1e-4)
+        for image in (crop, whole)
+    )
+    least, steps = 4000, (0.0, 0.0)
+    for trial in product((0.002, 0.004, 0.001), (4, 2.8, 6)):
+        least, steps = min((least, steps), (needed(crop, near, trial, least), trial))
+    count = needed(whole, goal, steps, 10_000)
+    peer = partial(peers.pyproximal_unknown_borders, whole, kernel, lam, steps, count)
+    solve = partial(rc.deblur, whole, psf=kernel, lam=lam, tol=1e-4)
+    # The result is only the frame. The tests check the objective of the scene against cvxpy's.
+    mine = ours(lambda threads: solve(threads=threads), lambda _: solve().objective, goal)
+    theirs = timed(peer, REPEATS)[0]
+    yield row(
+        "deblur 512² to 1e-4", f"PyProximal, {count} iterations, steps {steps}", theirs, *mine
+    )
+
+
+def periodic() -> Rows:
     blurred, lam, goal = read("published/man512_blurred.npy"), 5500, 5865.17 * (1 + 1e-4)
     line = np.exp(-((np.arange(12) - 5.5) ** 2) / 50)
     kernel = np.pad(np.outer(line, line) / line.sum() ** 2, (0, 500))
@@ -74,10 +121,12 @@ def deblur() -> Rows:
         return next((k for k, value in enumerate(values, 1) if value <= goal), 10_000)
 
     count, tau = min((needed(tau), tau) for tau in (0.004, 0.0055, 0.0075))
-    theirs = timed(lambda: peers.pyproximal_deblur(blurred, transfer, lam, tau, count), 3)[0]
+    theirs = timed(lambda: peers.pyproximal_deblur(blurred, transfer, lam, tau, count), REPEATS)[0]
     model = {"sigma": 5, "hsize": 12, "boundary": "periodic", "lam": lam}
-    mine = ours(lambda: rc.deblur(blurred, tol=1e-4, **model), objective, goal)
-    yield row("deblur 512² to 1e-4", f"PyProximal, {count} iterations", theirs, *mine, "8×, 20×")
+    mine = ours(
+        lambda threads: rc.deblur(blurred, threads=threads, tol=1e-4, **model), objective, goal
+    )
+    yield row("periodic deblur 512² to 1e-4", f"PyProximal, {count} iterations", theirs, *mine)
 
 
 def denoise() -> Rows:
@@ -94,15 +143,11 @@ def denoise() -> Rows:
     while enough - few > 16:
         middle = (few + enough) // 2
         few, enough = (few, middle) if objective(peer(middle)) <= goal else (middle, enough)
-    mine = ours(lambda: rc.denoise(noisy, lam=12, tol=1e-4), objective, goal)
-    theirs = timed(lambda: peer(enough), 2)[0]
-    yield row(
-        "TV-L2 denoise 1024² to 1e-4",
-        f"scikit-image, {enough} iterations",
-        theirs,
-        *mine,
-        "50×, 150×",
+    mine = ours(
+        lambda threads: rc.denoise(noisy, lam=12, threads=threads, tol=1e-4), objective, goal
     )
+    theirs = timed(lambda: peer(enough), REPEATS)[0]
+    yield row("TV-L2 denoise 1024² to 1e-4", f"scikit-image, {enough} iterations", theirs, *mine)
 
 
 def _tv_l1(noisy: np.ndarray, isotropic: bool) -> Objective:
@@ -116,13 +161,13 @@ def isotropic_l1() -> Rows:
         np.array(Image.open(data_file("published/man1024_pepper.png"))),
     )
     result = np.empty_like(pixels)
-    theirs = timed(lambda: cv2.denoise_TVL1([pixels], result, 1.0, 300), 2)[0]
+    theirs = timed(lambda: cv2.denoise_TVL1([pixels], result, 1.0, 300), REPEATS)[0]
     goal, model = objective(result / 255), {"model": "tv-l1", "lam": 1}
     error = goal / objective(rc.denoise(noisy, tol=1e-6, **model).image) - 1
-    mine = ours(lambda: rc.denoise(noisy, tol=error, **model), objective, goal)
-    yield row(
-        f"isotropic TV-L1 1024² to {error:.1e}", "OpenCV, 300 iterations", theirs, *mine, "10×, 30×"
+    mine = ours(
+        lambda threads: rc.denoise(noisy, threads=threads, tol=error, **model), objective, goal
     )
+    yield row(f"isotropic TV-L1 1024² to {error:.1e}", "OpenCV, 300 iterations", theirs, *mine)
 
 
 def anisotropic_l1() -> Rows:
@@ -134,16 +179,19 @@ def anisotropic_l1() -> Rows:
             needed := first_within(peers.numpy_tv_l1(noisy, tau), objective, goal, 25, count)
         ) <= count:
             count, best = needed, tau
-    theirs = timed(lambda: run_for(peers.numpy_tv_l1(noisy, best), count), 1)[0]
+    theirs = timed(lambda: run_for(peers.numpy_tv_l1(noisy, best), count), REPEATS)[0]
     mine = ours(
-        lambda: rc.denoise(noisy, model="tv-l1", lam=1, tv="anisotropic", tol=1e-6), objective, goal
+        lambda threads: rc.denoise(
+            noisy, model="tv-l1", lam=1, tv="anisotropic", threads=threads, tol=1e-6
+        ),
+        objective,
+        goal,
     )
     yield row(
         "anisotropic TV-L1 1024² to 1e-6",
         f"NumPy Chambolle-Pock, {count} iterations",
         theirs,
         *mine,
-        "25×, 60×",
     )
 
 
@@ -154,27 +202,23 @@ def cut() -> Rows:
         photo = skimage.transform.resize(skimage.data.coffee(), shape).astype(np.float32)
         colours = {"foreground": (0.8, 0.5, 0.3), "background": (0.3, 0.15, 0.1)}
         terms = oracles.cut_terms(photo, *colours.values())
-        theirs, mask = timed(lambda: oracles.minimum_cut(*terms), 3)
+        theirs, mask = timed(lambda: oracles.minimum_cut(*terms), REPEATS)
         least = oracles.cut_energy(mask, *terms)
         mine = ours(
-            lambda: rc.segment(photo, **colours),
+            lambda threads: rc.segment(photo, threads=threads, **colours),
             lambda x: oracles.cut_energy(x, *terms),
             least + 1e-8 * abs(least),
         )
-        return row(
-            f"graph cut, {np.prod(shape) / 1e6:.1f} megapixels",
-            "PyMaxflow",
-            theirs,
-            mine[0],
-            None,
-            "0.5×, 1.5×",
-        )
+        return row(f"graph cut, {np.prod(shape) / 1e6:.1f} megapixels", "PyMaxflow", theirs, *mine)
 
     yield from map(race, [(577, 866), (1632, 2450)])
 
 
 def emd() -> Rows:
-    """The peer sees only the pixels that have mass, and is handed its cost matrix."""
+    """Not a race to equal accuracy: the peer solves point-to-point transport, and exactly.
+
+    It sees only the pixels that have mass, and is handed its cost matrix.
+    """
 
     cats = [
         skimage.transform.downscale_local_mean(read(f"published/cat{n}.png").astype(float), 2)
@@ -182,10 +226,17 @@ def emd() -> Rows:
     ]
     masses = [image[image > 0] / image.sum() for image in cats]
     costs = ot.dist(*(np.argwhere(image > 0).astype(float) for image in cats), metric="euclidean")
-    theirs = timed(lambda: ot.emd2(*masses, costs, numItermax=10**9), 1)[0]
+    theirs = timed(lambda: ot.emd2(*masses, costs, numItermax=10**9), REPEATS)[0]
+    supply = cats[0] / cats[0].sum() - cats[1] / cats[1].sum()
+
+    def cost(flux: np.ndarray) -> float:
+        outflow = sum(np.diff(flux[axis], axis=axis, prepend=0) for axis in (0, 1))
+        assert abs(outflow - supply).sum() < 1e-3, "the flux does not carry one image to the other"
+        return np.hypot(*flux).sum()
+
     goal = rc.emd(*cats, tol=1e-6).distance * (1 + 1e-3)
-    mine = ours(lambda: rc.emd(*cats, tol=1e-3), lambda flux: np.hypot(*flux).sum(), goal)
-    yield row("EMD 128² to 1e-3", "POT `emd2`", theirs, *mine, "100×, 1000×")
+    mine = ours(lambda threads: rc.emd(*cats, threads=threads, tol=1e-3), cost, goal)
+    yield row("EMD 128² to 1e-3", "POT `emd2`, another problem, exactly", theirs, *mine)
 
 
 def ct() -> Rows:
@@ -201,7 +252,7 @@ def ct() -> Rows:
 
     single = matrix.astype(np.float32), sinogram.astype(np.float32)
     count = first_within(peers.sparse_iprepdhg(*single), objective, goal, 5, 1000)
-    theirs = timed(lambda: run_for(peers.sparse_iprepdhg(*single), count), 2)[0]
+    theirs = timed(lambda: run_for(peers.sparse_iprepdhg(*single), count), REPEATS)[0]
     model = {
         "geometry": "fan-curved",
         "angles": "0:10:350",
@@ -209,10 +260,10 @@ def ct() -> Rows:
         "lam": 1,
         "tv": "anisotropic",
     }
-    mine = ours(lambda: rc.ct(sinogram, tol=1e-4, **model), objective, goal)
-    yield row(
-        "CT 256² to 1e-4", f"iPrePDHG in SciPy sparse, {count} iterations", theirs, *mine, "3×, 10×"
+    mine = ours(
+        lambda threads: rc.ct(sinogram, threads=threads, tol=1e-4, **model), objective, goal
     )
+    yield row("CT 256² to 1e-4", f"iPrePDHG in SciPy sparse, {count} iterations", theirs, *mine)
 
 
 _SCRIPT = """
@@ -224,7 +275,7 @@ io.imsave("theirs.png", util.img_as_ubyte(image.clip(0, 1)))
 
 
 def command() -> Rows:
-    """Both sides solve λ = 12 to 1e-3, from a PNG to a PNG."""
+    """From a PNG to a PNG. The script solves TV with λ = 12 to 1e-3, our default accuracy."""
     noisy = (rc.degrade(skimage.data.camera(), noise=0.1).clip(0, 1) * 255).round() / 255
     goal = rc.denoise(noisy, lam=12, tol=1e-6).objective * (1 + 1e-3)
 
@@ -237,24 +288,19 @@ def command() -> Rows:
         Image.fromarray((255 * noisy).round().astype(np.uint8)).save(Path(folder, "in.png"))
 
         def seconds(*arguments: str) -> float:
-            return timed(
-                lambda: subprocess.run([sys.executable, *arguments], cwd=folder, check=True)
-            )[0]
+            run = partial(subprocess.run, [sys.executable, *arguments], cwd=folder, check=True)
+            return timed(run, 5)[0]
 
         theirs = seconds("-c", _SCRIPT.format(count=count))
-        mine = seconds(*"-m restore_cli denoise in.png --lambda 12 --overwrite --quiet".split())  # noqa: SIM905
-    yield row(
-        "a whole command, 512² denoise",
-        f"a scikit-image script, {count} iterations",
-        theirs,
-        mine,
-        None,
-        "0.7×, 1×",
-    )
+        for flags in "", "--model tv-l2", "--lambda 12":
+            line = f"-m restore_cli denoise in.png {flags} --overwrite --quiet --threads".split()
+            job = f"a whole command, 512² denoise, {flags or 'no flags'}"
+            peer = f"a scikit-image script, {count} iterations"
+            yield row(job, peer, theirs, seconds(*line, "1"), seconds(*line, "2"))
 
 
 if __name__ == "__main__":
     describe_machine("pyproximal", "scikit-image", "opencv-python-headless", "PyMaxflow", "POT")
-    races = deblur, denoise, isotropic_l1, anisotropic_l1, cut, emd, ct, command
-    header = "job", "peer", "its seconds", "ours (iterations)", "ratio", "must, goal"
+    races = deblur, periodic, denoise, isotropic_l1, anisotropic_l1, cut, emd, ct, command
+    header = "job", "peer", "its seconds", "ours, one thread", "ours, two", "times faster"
     report(header, {race.__name__: race for race in races})

@@ -1,0 +1,90 @@
+"""Widefield stacks, against scikit-image's Richardson-Lucy: `stacks.py [NAME...]`."""
+
+import resource
+from collections.abc import Iterator, Sequence
+from itertools import product
+
+import numpy as np
+import tifffile
+from common import data_file, report, timed
+from scipy import ndimage, signal
+from skimage.restoration import richardson_lucy
+
+import restore_cli as rc
+from restore_cli.operators.widefield import Objective, widefield_psf
+
+Rows = Iterator[Sequence[str]]
+VOXEL = 0.3, 0.13, 0.13
+OPTICS = {"na": 1.45, "wavelength": 461, "immersion": 1.512, "voxel": VOXEL}
+
+
+def filaments(shape: tuple[int, int, int]) -> np.ndarray:
+    """Wandering lines and bright spots, a little wider than a voxel."""
+    rng, scene = np.random.default_rng(7), np.zeros(shape)
+    for _ in range(scene.size // 8000):
+        turns = rng.normal(size=(200, 3)).cumsum(axis=0) / 25 + rng.normal(size=3)
+        steps = turns * (0.25, 1, 1)
+        path = (
+            rng.random(3) * shape + (steps / np.linalg.norm(steps, axis=1)[:, None]).cumsum(0) / 2
+        )
+        inside = path[((path >= 0) & (path < shape)).all(axis=1)]
+        np.add.at(scene, tuple(inside.astype(int).T), rng.uniform(0.25, 0.75))
+    spots = rng.integers(0, shape, (scene.size // 2000, 3))
+    scene[tuple(spots.T)] += rng.uniform(2, 8, len(spots))
+    return ndimage.gaussian_filter(scene, (0.5, 0.7, 0.7))
+
+
+def nucleus(shape: tuple[int, int, int]) -> np.ndarray:
+    """A textured ellipsoid."""
+    grain = ndimage.gaussian_filter(np.random.default_rng(7).normal(size=shape), (0.8, 1.5, 1.5))
+    radii = zip(np.indices(shape), shape, strict=True)
+    inside = sum((at / size - 0.5) ** 2 for at, size in radii) < 0.38**2
+    return ndimage.gaussian_filter(0.3 * inside * np.exp(0.4 * grain / grain.std()), 0.6)
+
+
+def best_richardson_lucy(counts: np.ndarray, psf: np.ndarray, truth: np.ndarray) -> float:
+    """The least squared error of any of its first 300 iterations."""
+    x, least, psf = np.ones_like(counts), np.inf, psf.astype("f4")
+    for _ in range(300):
+        ratio = counts / (signal.fftconvolve(x, psf, "same") + 1e-12)
+        x *= signal.fftconvolve(ratio, psf[::-1, ::-1, ::-1], "same")
+        least = min(least, error := np.mean((x - truth) ** 2))
+        if error > 1.05 * least:
+            break
+    return least
+
+
+def simulated() -> Rows:
+    shape = 14, 40, 40
+    psf = widefield_psf(Objective(1.45, 0.461, 1.512), VOXEL, shape)
+    cases = [*product([filaments], (200, 5000), (0, 0.03)), (nucleus, 1000, 0.03)]
+    for scene, peak, background in cases:
+        light = signal.fftconvolve(truth := scene(shape), psf, "same").clip(0)
+        truth, light = (peak * (each / light.max() + background) for each in (truth, light))
+        counts = np.random.default_rng(0).poisson(light).astype("f4")
+        result = rc.deblur(counts, **OPTICS)
+        gain = best_richardson_lucy(counts, psf, truth) / np.mean((result.image - truth) ** 2)
+        yield (
+            f"{scene.__name__}, {peak} photons at the peak, on a background of {background:.0%}",
+            f"{10 * np.log10(gain):+.1f} dB; intensity {result.image.sum() / truth.sum():.3f} "
+            f"of the true one; {result.iterations} iterations, {result.stop_reason}",
+        )
+
+
+def measured() -> Rows:
+    """Richardson-Lucy's iterations all cost the same, so five are timed."""
+    stack = tifffile.imread(data_file("microscopy/dapi_widefield.tif"))
+    rc.deblur(stack[:4, :32, :32], model="tv-kl", background_level=0, max_iter=7, **OPTICS)
+    seconds, result = timed(lambda: rc.deblur(stack, threads=1, **OPTICS), 1)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    single = stack.astype("f4"), result.psf.astype("f4")
+    theirs = 10 * timed(lambda: richardson_lucy(*single, 5, clip=False), 1)[0]
+    yield (
+        "a nucleus of 40×201×101 voxels, on one thread",
+        f"{seconds:.0f} s in {peak:.2f} GB, {result.iterations} iterations, {result.stop_reason}; "
+        f"50 of Richardson-Lucy take {theirs:.0f} s",
+    )
+
+
+if __name__ == "__main__":
+    report(("stack", "measured"), {"measured": measured, "simulated": simulated})
