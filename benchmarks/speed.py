@@ -71,7 +71,7 @@ def deblur() -> Rows:
         counter = iter(range(1, limit + 1))
 
         def check(x: np.ndarray) -> None:
-            if (count := next(counter)) % 20 == 0:
+            if (count := next(counter)) % 10 == 0:
                 x = x.reshape(np.add(blurred.shape, 11)).astype(float)
                 misfit = scipy.signal.fftconvolve(x, kernel, "valid") - blurred
                 if twins.total_variation(x) + lam / 2 * (misfit**2).sum() <= goal:
@@ -89,7 +89,7 @@ def deblur() -> Rows:
         for image in (crop, whole)
     )
     least, steps = 4000, (0.0, 0.0)
-    for trial in product((0.002, 0.004, 0.001), (4, 2.8, 6)):
+    for trial in product((0.004, 0.0025, 0.007), (2.8, 4, 2)):
         least, steps = min((least, steps), (needed(crop, near, trial, least), trial))
     count = needed(whole, goal, steps, 10_000)
     peer = partial(peers.pyproximal_unknown_borders, whole, kernel, lam, steps, count)

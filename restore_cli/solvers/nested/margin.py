@@ -7,7 +7,10 @@ it for each frequency. Correcting one strip and then the other is exact but for 
 the next iteration goes on from there.
 """
 
+from functools import cache
+
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from restore_cli.arrays import Array, Shape
 from restore_cli.kernels import spectral
@@ -111,5 +114,12 @@ def _product(left: Array, right: Array, out: Array | None = None) -> Array:
         np.matmul(left[start:stop], right, out=result[start:stop])
 
     # BLAS does about this many multiplications in the time of one simple update.
-    in_bands(band, len(left), left.size * right.shape[1] // 32)
+    with _libraries().limit(limits=1, user_api="blas"):
+        in_bands(band, len(left), left.size * right.shape[1] // 32)
     return result
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    """BLAS would ignore `--threads`, and spin between products. Finding it is slow."""
+    return ThreadpoolController()

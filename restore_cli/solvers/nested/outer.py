@@ -29,7 +29,7 @@ from restore_cli.solvers.steps import Steps, primal_steps
 
 _INNER_RELAX = 1.8
 # More inner iterations shrink the error of the proximal map as the run goes on.
-_OUTER_PER_EXTRA, _MOST_EXTRA_ITERATIONS = 16, 60
+_OUTER_PER_EXTRA = 16
 
 
 class _Outer(Iterate):
@@ -79,7 +79,8 @@ def _iterates(outer: _Outer, target: Array, steps: Steps) -> Iterates:
     """x̃ ≈ prox_τTV(t), then the fit's step gives the next target t."""
     inner = outer.inner.primal_dual(repeat(steps))
     for k in count():
-        inner.leap(outer.fit.inner_iterations + min(k // _OUTER_PER_EXTRA, _MOST_EXTRA_ITERATIONS))
+        least, most = outer.fit.inner_iterations
+        inner.leap(min(least + k // _OUTER_PER_EXTRA, most))
         outer.fit.step(outer.point[0], target)
         yield outer
 

@@ -23,6 +23,8 @@ from restore_cli.tasks.result import Result
 
 # Filling holes wants curvature to be cheap, so that slopes carry across; removing noise does not.
 _SECOND_ORDER_FOR_HOLES = 0.3
+# Around a hazy stack, the last digits of the objective go to the unseen voxels fitting the noise.
+_TOLERANCE_IN_HAZE = 5e-3
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Convex:
             note("negative values count as zero photons (--model tv-l2 keeps them)")
         if not settings.exact:
             subject.spec = with_weight(subject.spec, lambda: self._estimated_weight(subject))
+        _choose_tolerance(subject)
         if subject.spec.solver.precision is None:
             model, blurred = self._model_for(subject), subject.kernel is not None
             chosen = precision.for_image(subject.filled, model, blurred, subject.spec.solver)
@@ -106,6 +109,16 @@ class Convex:
         single, model = precision.is_in_single_range(subject.filled), self._model_for(subject)
         seen = _observed(subject, model, np.float32 if single else np.float64)
         return choose_weight(seen, model, noise, given.std is not None or given.peak is not None)
+
+
+def _choose_tolerance(subject: Subject) -> None:
+    solver, kernel = subject.spec.solver, subject.kernel
+    if solver.tol is not None or solver.stop != "accuracy" or kernel is None:
+        return
+    is_open = subject.spec.degradation.boundary != "periodic"
+    if is_open and affordable_margins(kernel, subject.data.shape):
+        subject.settle({"solver.tol": _TOLERANCE_IN_HAZE})
+        note(f"the scene lies mostly outside the stack, so --tol is {_TOLERANCE_IN_HAZE:g}")
 
 
 def _observed(subject: Subject, model: ImageModel, dtype: type[np.floating]) -> Observation:
