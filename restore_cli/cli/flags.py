@@ -136,7 +136,7 @@ FLAGS: dict[str, Flag] = {
     "scheduler": Flag(BATCH, "ADDRESS", "Run on a Dask cluster; `local` starts one here."),
 
     "algo": Flag(SOLVER, get_args(schema.AlgorithmName), "See `restore algos`. Default: auto, the fastest."),
-    "tol": Flag(SOLVER, "X", "The tolerance. Default: 1e-3; 1e-4 for emd and for --stop change; 1e-5 for complete."),
+    "tol": Flag(SOLVER, "X", "The tolerance. Default: 1e-3; 1e-4 for emd and for --stop change; 1e-5 for complete; 5e-3 for a stack under a PSF as large as itself."),
     "stop": Flag(SOLVER, ("accuracy", "change"), "Stop on the objective's relative error (default), or on the papers' relative change."),
     "max_iter": Flag(SOLVER, "N", "The iteration limit. Default: 10000, or 1000 in a comparison."),
     "strict": Flag(SOLVER, SWITCH, "Exit with status 3 if a run does not converge."),

@@ -17,7 +17,7 @@ from restore_cli.solvers.nested.margin import Margin
 class ExactBlur:
     """λ/2·‖k∗x − b‖² over the frame. The target t stays in the Fourier domain."""
 
-    inner_iterations, inner_boost, geometric = (10, 70), 0.8, True
+    inner_iterations, inner_boost, geometric = 10, 0.8, True
 
     def __init__(self, blur: Convolution, data: Array, lam: float, suited: float) -> None:
         self.blur, self.lam = blur, lam

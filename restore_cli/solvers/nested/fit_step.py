@@ -20,8 +20,8 @@ def step_through_blur(curvature: float, suited: float) -> float:
 class FitStep(Protocol):
     #: The weight of TV in the inner denoising.
     tau: float
-    #: The first and the largest count of inner iterations, and their dual step over the suited one.
-    inner_iterations: tuple[int, int]
+    #: How many inner iterations an outer one starts with, and their dual step over the suited one.
+    inner_iterations: int
     inner_boost: float
     #: Whether the error falls faster than a power of the iteration.
     geometric: bool

@@ -28,8 +28,9 @@ from restore_cli.solvers.nested.split_blur import SplitBlur
 from restore_cli.solvers.steps import Steps, primal_steps
 
 _INNER_RELAX = 1.8
-# More inner iterations shrink the error of the proximal map as the run goes on.
-_OUTER_PER_EXTRA = 16
+# More inner iterations shrink the error of the proximal map as the run goes on. Without them
+# a stack can cycle.
+_OUTER_PER_EXTRA, _MOST_EXTRA_ITERATIONS = 16, 60
 
 
 class _Outer(Iterate):
@@ -79,8 +80,7 @@ def _iterates(outer: _Outer, target: Array, steps: Steps) -> Iterates:
     """x̃ ≈ prox_τTV(t), then the fit's step gives the next target t."""
     inner = outer.inner.primal_dual(repeat(steps))
     for k in count():
-        least, most = outer.fit.inner_iterations
-        inner.leap(min(least + k // _OUTER_PER_EXTRA, most))
+        inner.leap(outer.fit.inner_iterations + min(k // _OUTER_PER_EXTRA, _MOST_EXTRA_ITERATIONS))
         outer.fit.step(outer.point[0], target)
         yield outer
 

@@ -14,7 +14,7 @@ from restore_cli.solvers.nested.fit_step import RELAX, STIFFENING
 class Scan:
     """λ/2·‖Rx − b‖², as a dual term in a metric C ⪰ RRᵀ whose inverse is a ramp filter."""
 
-    inner_iterations, inner_boost, geometric = (20, 80), 2.0, False
+    inner_iterations, inner_boost, geometric = 20, 2.0, False
 
     def __init__(self, term: Term, y: Array, suited: float) -> None:
         fit, projector = term.function, term.operators[0]

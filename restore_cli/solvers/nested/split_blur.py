@@ -22,13 +22,13 @@ class _Tuning(NamedTuple):
     #: τ over that of an exact step, and ρ over the fit's curvature.
     step: float
     penalty: float
-    inner_iterations: tuple[int, int]
+    inner_iterations: int
     inner_boost: float
 
 
 # The fewest iterations to 1e-3, flat within a factor of two: on a photograph with photon noise,
 # holes or impulses, and a field of stars; and on simulated filaments and a measured nucleus.
-_PLANE, _STACK = _Tuning(1.0, 0.1, (8, 68), 1.0), _Tuning(0.4, 0.05, (5, 10), 6.0)
+_PLANE, _STACK = _Tuning(1.0, 0.1, 8, 1.0), _Tuning(0.4, 0.05, 5, 6.0)
 # A fit with a kink has no curvature, and this many times its suited dual step stands in.
 _CURVATURE_OF_A_KINK = 20
 
