@@ -3,7 +3,7 @@
 Our time is the wall time of the Python call, with its set-up and its own stopping rule. A peer gets
 its best steps and is stopped at the first iteration that is accurate enough, both found in untimed
 runs. Accuracy is judged by a plain double-precision objective. Both sides get the best of the
-same number of runs. The peers use one thread; we are timed on one and on two.
+same number of runs. The peers use one thread; we are timed on one and on all.
 """
 
 import subprocess
@@ -27,22 +27,23 @@ from PIL import Image
 from skimage.restoration import denoise_tv_chambolle
 
 import restore_cli as rc
+from restore_cli.kernels.threads import available_cores
 from restore_cli.operators.psf import gaussian_psf
 
 Rows = Iterator[Sequence[str]]
 Objective = Callable[[np.ndarray], float]
-REPEATS = 2
+REPEATS, THREADS = 2, sorted({1, available_cores()})
 
 
-def row(job: str, peer: str, theirs: float, one: float, two: float) -> Sequence[str]:
-    times = (f"{seconds:.3g}" for seconds in (theirs, one, two))
-    return job, peer, *times, f"{theirs / one:.3g}×, {theirs / two:.3g}×"
+def row(job: str, peer: str, theirs: float, *mine: float) -> Sequence[str]:
+    times, ratios = (f"{each:.3g}" for each in mine), (f"{theirs / each:.3g}×" for each in mine)
+    return job, peer, f"{theirs:.3g}", ", ".join(times), ", ".join(ratios)
 
 
 def ours(solve: Callable[[int], rc.Result], objective: Objective, goal: float) -> list[float]:
-    """The seconds on one thread and on two. Like a peer's search, the check is not timed."""
-    assert objective(solve(2).image) <= goal, "our result is less accurate than the peer's"
-    return [timed(partial(solve, threads), REPEATS)[0] for threads in (1, 2)]
+    """The seconds for each count of threads. Like a peer's search, the check is not timed."""
+    assert objective(solve(1).image) <= goal, "our result is less accurate than the peer's"
+    return [timed(partial(solve, threads), REPEATS)[0] for threads in THREADS]
 
 
 def first_within(
@@ -296,11 +297,11 @@ def command() -> Rows:
             line = f"-m restore_cli denoise in.png {flags} --overwrite --quiet --threads".split()
             job = f"a whole command, 512² denoise, {flags or 'no flags'}"
             peer = f"a scikit-image script, {count} iterations"
-            yield row(job, peer, theirs, seconds(*line, "1"), seconds(*line, "2"))
+            yield row(job, peer, theirs, *(seconds(*line, str(count)) for count in THREADS))
 
 
 if __name__ == "__main__":
     describe_machine("pyproximal", "scikit-image", "opencv-python-headless", "PyMaxflow", "POT")
     races = deblur, periodic, denoise, isotropic_l1, anisotropic_l1, cut, emd, ct, command
-    header = "job", "peer", "its seconds", "ours, one thread", "ours, two", "times faster"
+    header = "job", "peer", "its seconds", f"ours, on {THREADS} threads", "times faster"
     report(header, {race.__name__: race for race in races})

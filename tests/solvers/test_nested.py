@@ -13,9 +13,9 @@ from restore_cli.solvers.nested.exact_blur import ExactBlur
 from restore_cli.solvers.nested.fit_step import RELAX
 
 
-@pytest.mark.parametrize("size", [1, 2, 9])
+@pytest.mark.parametrize("size", [1, 2, 9, 60])
 def test_toeplitz_systems(size, rng):
-    lags = np.fft.ifft(rng.random((20, 3)) ** 6 + 1e-5, axis=0)[:size]
+    lags = np.fft.ifft(rng.random((130, 3)) ** 6 + 1e-5, axis=0)[:size]
     sides = rng.standard_normal((size, 3)) + 1j * rng.standard_normal((size, 3))
     expected = [scipy.linalg.solve_toeplitz(*pair) for pair in zip(lags.T, sides.T, strict=True)]
     np.testing.assert_allclose(HermitianToeplitz(lags, complex).solve(sides).T, expected)

@@ -7,6 +7,8 @@ it for each frequency. Correcting one strip and then the other is exact but for 
 the next iteration goes on from there.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
@@ -17,6 +19,18 @@ from restore_cli.kernels import spectral
 from restore_cli.kernels.threads import in_bands
 from restore_cli.operators.fourier import Fourier
 from restore_cli.operators.toeplitz import HermitianToeplitz
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def _serial_products() -> Iterator[None]:
+    """BLAS would ignore `--threads`. Unlike `serial_blas`, this is cheap enough for every step."""
+    with _libraries().limit(limits=1, user_api="blas"):
+        yield
 
 
 class Margin:
@@ -31,6 +45,7 @@ class Margin:
         ]
         self._frame, self._change = frame, np.empty(gain.shape, grid.complex)
 
+    @_serial_products()
     def predict(self, data: Array, prediction: Array) -> None:
         """Set the unseen `data` to the `prediction`."""
         for channel, predicted in zip(data[:, 0], prediction[:, 0], strict=True):
@@ -38,6 +53,7 @@ class Margin:
                 strip.write(strip.read(predicted - channel), self._change)
                 channel += self._change
 
+    @_serial_products()
     def settle(self, data: Array, residual: Array) -> None:
         """Change the unseen `data` so that the `residual` vanishes there, and update it."""
         for channel, its_residual in zip(data[:, 0], residual[:, 0], strict=True):
@@ -45,6 +61,7 @@ class Margin:
                 strip.write(strip.system.solve(strip.read(its_residual)), self._change)
                 spectral.shift_data(channel, its_residual, self._change, self.gain)
 
+    @_serial_products()
     def squared_norm(self, spectrum: Array) -> float:
         """That of an image outside the frame."""
         total = 0.0
@@ -114,12 +131,5 @@ def _product(left: Array, right: Array, out: Array | None = None) -> Array:
         np.matmul(left[start:stop], right, out=result[start:stop])
 
     # BLAS does about this many multiplications in the time of one simple update.
-    with _libraries().limit(limits=1, user_api="blas"):
-        in_bands(band, len(left), left.size * right.shape[1] // 32)
+    in_bands(band, len(left), left.size * right.shape[1] // 32)
     return result
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    """BLAS would ignore `--threads`, and spin between products. Finding it is slow."""
-    return ThreadpoolController()
