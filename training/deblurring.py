@@ -13,7 +13,7 @@ from restore_cli.learned.planes import Hints
 from restore_cli.learned.smooth_fill import smooth_fill
 from restore_cli.operators.shake import random_shake
 
-# As in `restore_cli.learned.deblurring`: noise then leaves the fit's step with a peak of `level`.
+# As in restoring: noise then leaves the fit's step with a peak of `level`.
 _COUPLING = 0.23
 
 

@@ -46,5 +46,6 @@ STAGES = (
     Stage("white", "shared", 16_000, 5e-4, 16_000, 0.25, {white_noise: 1}),
     Stage("periodic", "shared", 12_000, 5e-4, 17_000, 0.25, {}, _PERIODIC),
     Stage("inverse", "periodic", 8_000, 2.5e-4, 8_000, 0.25, {}, _FRAMED),
-    Stage("blind", "shared", 14_000, 5e-4, 14_000, 0.25, _UNKNOWN),
+    Stage("unknown", "shared", 6_000, 5e-4, 14_000, 0.25, _UNKNOWN),
+    Stage("blind", "unknown", 4_000, 2.5e-4, 4_000, 0.25, _UNKNOWN),
 )

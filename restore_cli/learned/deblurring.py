@@ -16,10 +16,17 @@ from restore_cli.learned.planes import Hints
 from restore_cli.light import light_per_value, to_encoded, to_linear
 from restore_cli.operators.canvas import Canvas, power
 
-#: The falling levels. More passes gain under 0.1 dB.
-LEVELS: list[float] = (np.geomspace(25, 5, 4) / 255).tolist()
+# These numbers were measured on Set12 and two other photographs, under shakes, discs and Gaussians.
+# More passes gain under 0.1 dB.
+_FIRST_LEVEL, _LAST_LEVEL, _PASSES = 25 / 255, 5 / 255, 4
 # Noise then leaves the fit's step with a spectral peak of about the level.
 _COUPLING = 0.23
+# The network for white noise does best under an exact kernel with this share of its power in the
+# finer half of the frequencies, as a thin trail has: the noise then stays nearly white. Its levels
+# must fall to about twice the noise.
+_THIN, _LAST_LEVEL_PER_NOISE, _LOWEST_LEVEL = 0.1, 2, 1.5 / 255
+# The network for deblurring does best when it is told of this many times the noise.
+_CAUTION = 1.35
 # Conjugate-gradient steps. After the start, the scene predicts what was not seen quite well.
 _STEPS_AT_START, _STEPS = 20, 2
 # The start takes a photograph's steps to be about this large, up to a distance of so many pixels.
@@ -36,10 +43,6 @@ _CLIPPED = 0.985
 # A light far above white ends abruptly: the picture falls by this much within so many pixels. Those
 # pixels hold more of its light than any scene that stays in range explains.
 _CLIFF, _RIM = 0.35, 3
-
-
-def coupling(noise: float, level: float) -> float:
-    return _COUPLING * (noise / level) ** 2
 
 
 def clipped_lights(plane: Array) -> Array:
@@ -59,7 +62,7 @@ class Shot:
     kernel: Array
     missing: Array | None = None
     is_linear: bool = False
-    #: Whether the kernel errs, or the noise is not white. One network was trained for that.
+    #: Whether the kernel errs, or the noise is not white.
     is_inexact: bool = True
 
 
@@ -75,19 +78,30 @@ class Deblurring:
         if shot.missing is not None:
             self.seen &= ~shot.missing
         self.passes = 0
+        passed, is_fine = power(self.blur), canvas.laplacian > 2
+        is_thin = passed.sum(where=is_fine) > _THIN * passed.sum()
+        self.stays_white = bool(is_thin) and not (shot.is_inexact or shot.is_linear)
+
+    @property
+    def levels(self) -> list[float]:
+        last = _LAST_LEVEL
+        if self.stays_white:
+            last = min(max(_LAST_LEVEL_PER_NOISE * self.noise, _LOWEST_LEVEL), last)
+        return np.geomspace(_FIRST_LEVEL, last, _PASSES).tolist()
 
     def advance(self, level: float) -> Array:
         """One pass. Returns the frame, as a view that the next pass overwrites."""
+        noise = self.noise * (1 if self.stays_white else _CAUTION)
         for channel in range(len(self.scene)):
             if not self.passes:
                 self._start(channel)
-            self._fit(channel, coupling(self.noise, level))
+            self._fit(channel, _COUPLING * (noise / level) ** 2)
         usual = np.clip(self.scene, _DARKEST, _BRIGHTEST)
         self.scene -= _BRIGHTEST
         np.maximum(self.scene, 0, out=self.scene)
         # The network errs differently on a mirror image, so its errors do not pile up.
         mirror = (..., *_MIRRORS[self.passes % len(_MIRRORS)])
-        self.scene[mirror] += cleaned(usual[mirror], Hints(level, iterated=self.shot.is_inexact))
+        self.scene[mirror] += cleaned(usual[mirror], Hints(level, iterated=not self.stays_white))
         np.maximum(self.scene, 0, out=self.scene)
         self.passes += 1
         return self.scene[:, *self.canvas.frame]

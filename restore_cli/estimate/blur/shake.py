@@ -50,7 +50,7 @@ _ROUNDS, _LEAST_MARGIN, _MARGIN_SHARE, _RIDGE_FLOOR, _FAINTEST = 5, 8, 0.4, 4.0,
 _FINE_ROUNDS, _FINE_COST, _FINE_FAINTEST, _RIDGE_PER_PIXEL = 3, 3e-4, 0.06, 7e-4
 # Cartoons have harder edges than scenes do. The network's scenes err the other way, and more
 # rounds with them would make the kernel too thin.
-_LEARNED_ROUNDS, _LEARNED_LEVEL, _LEARNED_NOISE = 2, 30 / 255, 0.04
+_LEARNED_ROUNDS, _LEARNED_LEVEL, _LEARNED_NOISE = 2, 30 / 255, 0.03
 
 
 def estimate_shake(plane: Array, clipped: Array | None, widest: int) -> Array:

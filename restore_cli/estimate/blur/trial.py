@@ -7,7 +7,7 @@ from restore_cli.arrays import Array
 from restore_cli.learned.deblurring import Deblurring, Shot
 
 _SIDE, _SIDE_PER_KERNEL, _COARSE = 256, 3, 4
-_LEVELS, _LEAST_NOISE = (0.08, 0.04), 0.012
+_LEVELS, _LEAST_NOISE = (0.08, 0.04), 0.009
 # On simulated discs and shakes, linear light leaves 0.64 to 0.97 of the other's misfit where it is
 # right, and over 1.09 where it is wrong. A Gaussian has no zeros, and fits in either.
 _CLEARLY_LESS = 0.98

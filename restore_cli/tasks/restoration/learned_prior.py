@@ -31,13 +31,11 @@ _HARMLESS = {"model.color", *(f"solver.{key}" for key in ("stop", "tol", "max_it
 _LARGEST_USUAL = 2.0
 _ROUNDING = 1 / 255 / 12**0.5
 # Measured on Set12 under shakes, discs and Gaussians, and on Levin's captures: an exact kernel's
-# misfit is the white noise and about this much, or up to so many times that ...
+# misfit is the white noise and about this much, or up to so many times that.
 _LEAST_MISFIT, _MORE_THAN_NOISE = 0.002, 1.4
-# ... and an inexact one does best when it is told of this many times its misfit.
-_CAUTION = 1.35
 # What an estimated kernel's error is worth as noise, as a share of the picture's contrast. That of
 # a shake is near the best on Levin's, Köhler's and Lai's sets. A disc, line or Gaussian errs less.
-_ERROR_OF_A_SHAKE, _ERROR_OF_A_FAMILY = 0.04, 0.015
+_ERROR_OF_A_SHAKE, _ERROR_OF_A_FAMILY = 0.03, 0.011
 
 #: A picture after a pass, and the sum of the squares that it leaves unexplained.
 Pass = tuple[Array, float]
@@ -145,9 +143,7 @@ def _blurred_noise(subject: Subject) -> float:
     if subject.spec.model.inexact_blur is None:
         is_inexact = hypot(noise, kernel_error) > _MORE_THAN_NOISE * hypot(white, _LEAST_MISFIT)
         subject.settle({"model.inexact_blur": is_inexact})
-    if subject.spec.model.inexact_blur:
-        return hypot(_CAUTION * noise, _LEAST_MISFIT, kernel_error)
-    return hypot(white, _LEAST_MISFIT / 2, kernel_error)
+    return hypot(noise if subject.spec.model.inexact_blur else white, _ROUNDING, kernel_error)
 
 
 def _pieces(subject: Subject) -> list[tuple[slice, int]]:
@@ -167,10 +163,10 @@ def _passes(subject: Subject, piece: tuple[slice, int]) -> Iterator[Pass]:
     level = settings.lam and settings.lam**-0.5
     if subject.kernel is not None:
         with loading():
-            from restore_cli.learned.deblurring import LEVELS, Deblurring
+            from restore_cli.learned.deblurring import Deblurring
         assert level
         deblurring = Deblurring(subject.shot(piece), level)
-        for each in LEVELS:
+        for each in deblurring.levels:
             frame = deblurring.advance(each)
             yield frame, frame.size * deblurring.misfit() ** 2
         return
