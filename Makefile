@@ -4,8 +4,8 @@ BIN := .venv/bin
 .PHONY: demo test bench clean
 
 demo: .venv/installed
-	$(BIN)/restore deblur sample:camera-blurred -o demo/camera.png --overwrite
-	@echo "Compare sample_images/camera-blurred.png with the result, demo/camera.png."
+	$(BIN)/restore deblur sample:coffee-shaken -o demo/coffee.png --overwrite
+	@echo "Compare sample_images/coffee-shaken.jpg with the result, demo/coffee.png."
 
 test: .venv/installed-test
 	$(BIN)/ruff check .

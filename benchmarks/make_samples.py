@@ -11,6 +11,8 @@ import skimage.data
 from PIL import Image
 from scipy.ndimage import gaussian_filter
 
+import restore_cli as rc
+
 FOLDER = Path(__file__).resolve().parents[1] / "sample_images"
 PHOTOGRAPHS = {"camera": "camera", "cat": "chelsea", "coffee": "coffee", "clock": "clock_motion"}
 # Shepp and Logan's ellipses with Toft's contrast: value, half-axes, centre, degrees.
@@ -60,15 +62,19 @@ def restore(*arguments: str) -> None:
     subprocess.run([sys.executable, "-m", "restore_cli", *arguments, "--overwrite"], check=True)
 
 
-def before_and_after() -> None:
-    """The README's picture."""
+def shaken_coffee() -> None:
+    """The sample that `make demo` restores, and the README's picture of it."""
+    shaken = rc.degrade(skimage.data.coffee(), shake=21, light="linear", noise=0.004, seed=2)
+    sample = FOLDER / "coffee-shaken.jpg"
+    Image.fromarray(np.rint(255 * shaken.clip(0, 1)).astype(np.uint8)).save(
+        sample, quality=95, subsampling=0
+    )
     with tempfile.TemporaryDirectory() as folder:
-        blurred, restored = Path(folder, "blurred.png"), Path(folder, "restored.png")
-        shutil.copyfile(FOLDER / "camera-blurred.png", blurred)  # Without its sidecar.
-        restore("deblur", str(blurred), "-o", str(restored))
-        halves = [np.array(Image.open(path))[50:340, 60:460] for path in (blurred, restored)]
-    picture = np.hstack([halves[0], np.full((290, 6), 255, np.uint8), halves[1]])
-    Image.fromarray(picture).save(FOLDER.parent / "docs/before-and-after.png", optimize=True)
+        restored = Path(folder, "restored.png")
+        restore("deblur", str(sample), "-o", str(restored))
+        halves = [np.array(Image.open(path))[10:390, 90:510] for path in (sample, restored)]
+    picture = np.hstack([halves[0], np.full((380, 6, 3), 255, np.uint8), halves[1]])
+    Image.fromarray(picture).save(FOLDER.parent / "docs/before-and-after.jpg", quality=92)
 
 
 def main() -> None:
@@ -85,7 +91,7 @@ def main() -> None:
     blurred, sinogram = str(FOLDER / "camera-blurred.png"), str(FOLDER / "phantom-scan.npy")
     restore("degrade", "sample:camera", "--defocus", "5", "--noise", "0.003", "-o", blurred)
     restore("project", "sample:phantom", "--angles", "0:4:176", "--noise", "0.2", "-o", sinogram)
-    before_and_after()
+    shaken_coffee()
 
 
 if __name__ == "__main__":

@@ -100,7 +100,7 @@ class Request:
                 f"{self.spec.task} takes two images, such as sample:ring sample:spots"
             )
         if not self.spec.input:
-            raise SettingsError("no input was named; give a file, or try sample:camera-blurred")
+            raise SettingsError("no input was named; give a file, or try sample:coffee-shaken")
         return self.spec.input
 
 
