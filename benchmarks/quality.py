@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-import scipy.ndimage
+import scipy.fft
 import scipy.optimize
 import skimage.data
 from common import data_file, read, report
@@ -68,11 +68,25 @@ def with_best_weight(
     return psnr(result.image, clean, margin), best(score, result.lam)
 
 
+def their_best_tv(noisy: np.ndarray, clean: np.ndarray, std: float) -> float:
+    """In an orthonormal opponent basis, with the best weight for each of its planes."""
+    basis = scipy.fft.dct(np.eye(np.atleast_3d(noisy).shape[2]), norm="ortho")
+    planes, truths = (np.moveaxis(np.atleast_3d(x) @ basis, 2, 0) for x in (noisy, clean))
+    results = [
+        min(
+            (restoration.denoise_tv_chambolle(plane, std * w) for w in np.geomspace(0.4, 4, 11)),
+            key=lambda result, truth=truth: np.mean((result - truth) ** 2),
+        )
+        for plane, truth in zip(planes, truths, strict=True)
+    ]
+    return psnr((np.dstack(results) @ basis.T).reshape(clean.shape), clean)
+
+
 def denoising_scores(clean: np.ndarray, std: float) -> list[float]:
     noisy, axis = rc.degrade(clean, noise=std), colour_axis(clean)
     return [
         psnr(rc.denoise(noisy).image, clean),
-        best(lambda w: psnr(restoration.denoise_tv_chambolle(noisy, w, **axis), clean), std),
+        their_best_tv(noisy, clean, std),
         psnr(restoration.denoise_nl_means(noisy, 5, 7, 0.6 * std, sigma=std, **axis), clean),
         psnr(rc.denoise(noisy, model="tgv-l2").image, clean),
     ]
@@ -114,13 +128,14 @@ def camera_noise() -> Rows:
 
 
 def impulses() -> Rows:
-    ours, medians = [], []
+    ours, theirs = [], []
     for clean in folder("grey") + held_out():
         noisy = rc.degrade(clean, salt_pepper=0.3)
         ours.append(psnr(rc.denoise(noisy).image, clean))
-        filtered = (scipy.ndimage.median_filter(noisy, size, axes=(0, 1)) for size in (3, 5, 7))
-        medians.append(max(psnr(image, clean) for image in filtered))
-    yield "30% salt and pepper", mean(ours), f"best median filter {mean(medians)}"
+        planes = np.moveaxis(np.atleast_3d(noisy), 2, 0)
+        filled = [restoration.inpaint_biharmonic(x, (x == 0) | (x == 1)) for x in planes]
+        theirs.append(psnr(np.dstack(filled).reshape(clean.shape), clean))
+    yield "30% salt and pepper", mean(ours), f"extremes filled biharmonically {mean(theirs)}"
 
 
 def photons() -> Rows:

@@ -1,8 +1,6 @@
 """Sizes that are refused before anything is allocated."""
 
-from contextlib import suppress
-from pathlib import Path
-
+from restore_cli.control_groups import memory_rooms
 from restore_cli.errors import InputError
 
 MAX_PIXELS = 2_000_000_000
@@ -10,28 +8,13 @@ MAX_ENTRIES = 100_000_000
 
 # Below this, asking the system costs more than the allocation.
 _ALWAYS_FITS = 64 * 2**20
-_CONTROL_GROUPS = Path("/sys/fs/cgroup")
-# The limit, the usage, and the entry for reclaimable cache, in cgroup versions 2 and 1.
-_CONTAINER_FILES = (
-    ("memory.max", "memory.current", "inactive_file"),
-    ("memory/memory.limit_in_bytes", "memory/memory.usage_in_bytes", "total_inactive_file"),
-)
 
 
 def free_memory() -> int:
     """The bytes that this process can still allocate, within its container's limit."""
     import psutil
 
-    free = psutil.virtual_memory().available
-    for limit_file, usage_file, cache_entry in _CONTAINER_FILES:
-        with suppress(OSError, ValueError):  # No container, or a limit of "max".
-            limit = _CONTROL_GROUPS / limit_file
-            room = int(limit.read_text()) - int((_CONTROL_GROUPS / usage_file).read_text())
-            with suppress(OSError, ValueError):
-                statistics = limit.with_name("memory.stat").read_text().split()
-                room += int(statistics[statistics.index(cache_entry) + 1])
-            free = min(free, max(room, 0))
-    return free
+    return min([psutil.virtual_memory().available, *memory_rooms()])
 
 
 def check_memory(needed: int, name: str, cure: str) -> None:

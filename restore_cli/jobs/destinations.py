@@ -47,9 +47,10 @@ def extra_files(options: Options) -> list[Path | None]:
     ]
 
 
-def kernel_beside(path: Path) -> Path:
-    """Where the kernel goes that a spec or sidecar cannot hold."""
-    return path.with_name(path.name + ".psf.npy")
+def kernel_beside(path: Path) -> Path | None:
+    """Where the kernel goes that a spec or sidecar cannot hold. A stream has no such place."""
+    is_stream = path == Path(STREAM) or path.parts[:2] == ("/", "dev")
+    return None if is_stream else path.with_name(path.name + ".psf.npy")
 
 
 def check_all(paths: Iterable[Path | None], overwrite: bool, protected: Iterable[Path]) -> None:

@@ -3,7 +3,6 @@
 from math import prod
 from typing import NoReturn
 
-from restore_cli.control_groups import memory_rooms
 from restore_cli.errors import InputError
 from restore_cli.files.images.picture import Header
 from restore_cli.files.limits import free_memory
@@ -22,7 +21,7 @@ _READ_IN_PIECES, _DECODING_COPIES = ("TIFF", "FITS", "NPY"), 3
 
 
 def budget(options: Options) -> int:
-    return options.max_memory or int(_SHARE_OF_FREE * min([free_memory(), *memory_rooms()]))
+    return options.max_memory or int(_SHARE_OF_FREE * free_memory())
 
 
 def fits(needed: int, options: Options) -> bool:

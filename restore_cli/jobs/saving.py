@@ -141,8 +141,8 @@ def save_spec(path: Path, choices: Choices, runs: Sequence[Mapping[str, Any]] = 
     """The spec that repeats a run, or the `runs` of a comparison."""
     layer = repeating_settings(choices.spec, runs)
     is_estimated = choices.spec.degradation.blur.type == "shake" and not choices.spec.simulate
-    if is_estimated and choices.kernel is not None and path.parts[:2] != ("/", "dev"):
-        layer = with_kernel_saved(layer, choices.kernel, kernel_beside(path))
+    if is_estimated and choices.kernel is not None and (kernel_file := kernel_beside(path)):
+        layer = with_kernel_saved(layer, choices.kernel, kernel_file)
     write_spec(path, layer)
 
 

@@ -81,8 +81,7 @@ def degrade_file(request: Request, output: Path | None = None) -> dict[str, Any]
         if output == Path(STREAM):
             raise SettingsError("the mask is written beside the output, so give -o FILE")
         mask_file = output.with_name(output.name + ".mask.png")
-    has_kernel = damage.blur.type == "shake" and output != Path(STREAM)
-    kernel_file = kernel_beside(output) if has_kernel else None
+    kernel_file = kernel_beside(output) if damage.blur.type == "shake" else None
     sidecar = _checked_sidecar(request, output, like, mask_file, kernel_file)
     from restore_cli.tasks.degradation import degraded
 

@@ -1,5 +1,6 @@
 """Runs the network on a picture of any size, in bounded memory."""
 
+import os
 from collections.abc import Iterator
 from functools import cache
 from itertools import pairwise, product
@@ -24,7 +25,7 @@ _PIECE = 1024
 
 def cleaned(picture: Array, hints: Hints) -> Array:
     """One pass over (channels, height, width), with one or three channels on the scale 0 to 1."""
-    session = _session(_specialist(hints), thread_count())
+    session = _session(_specialist(hints), thread_count(), os.getpid())
     result = np.empty(picture.shape, np.float32)
     for rows, columns in product(*map(_spans, picture.shape[1:])):
         seen, kept, within = zip(rows, columns, strict=True)
@@ -55,7 +56,8 @@ def _spans(length: int) -> Iterator[tuple[slice, slice, slice]]:
 
 
 @cache
-def _session(specialist: str, threads: int) -> Any:
+def _session(specialist: str, threads: int, process: int) -> Any:
+    """One for each process, since a session's threads do not survive a fork."""
     with loading():
         import onnxruntime
 

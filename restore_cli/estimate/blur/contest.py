@@ -16,8 +16,8 @@ from restore_cli.estimate.blur.families import BlurEstimate, estimate_blur
 from restore_cli.estimate.blur.shake import (
     FRAME_PER_KERNEL,
     WIDEST,
+    Refinement,
     estimate_shake,
-    refine_shake,
 )
 from restore_cli.estimate.blur.support import centred, spread
 from restore_cli.estimate.blur.trial import acted_on_light
@@ -84,9 +84,17 @@ class Contest:
     def _finished(self, shake: Verdict, widest: int) -> Verdict:
         assert shake.kernel is not None
         progress("refining the blur", 0, 1)
-        is_linear = self._acted_on_light(centred(shake.kernel))
-        kernel = refine_shake(self._grey, self._clipped, shake.kernel, widest, is_linear)
-        return shake._replace(kernel=kernel, is_linear=is_linear)
+        refinement = Refinement(self._grey, self._clipped, shake.kernel, widest)
+        if self.is_linear is not None:
+            return shake._replace(
+                kernel=refinement.kernel(self.is_linear), is_linear=self.is_linear
+            )
+        # A kernel fits the light that it was fitted in, so each light gets its own.
+        encoded, linear = side_by_side(
+            *(partial(refinement.kernel, each) for each in (False, True))
+        )
+        is_linear = acted_on_light(self.picture, encoded, self.missing, self.noise, own=linear)
+        return shake._replace(kernel=linear if is_linear else encoded, is_linear=is_linear)
 
     def _family(self) -> tuple[Verdict | None, BlurEstimate]:
         """The Gaussian, disc or line that can be trusted, if any; and what the spectrum says."""

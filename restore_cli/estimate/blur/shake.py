@@ -6,6 +6,7 @@ the likeness of the estimates to known kernels, on simulated shakes of the train
 on part of Levin's, Köhler's and Lai's sets.
 """
 
+from copy import copy
 from functools import cache
 from math import ceil, log2
 from typing import NamedTuple
@@ -105,31 +106,36 @@ class _Pyramid:
         return _shrunk(self.plane, factor), clipped
 
 
-def refine_shake(
-    plane: Array, clipped: Array | None, kernel: Array, widest: int, is_linear: bool
-) -> Array:
-    """The rough kernel made as thin as the picture asks, and centred. `plane` is as stored."""
-    scale = _USUAL_STD / float(plane.std())
-    gain = scale * _gain(plane * scale, _ATTEMPTS[0].contrast)
-    kernel = with_room(kernel, 2, widest)
-    ridge = min(_RIDGE_PER_PIXEL / float(np.sum(kernel**2)), _ATTEMPTS[0].ridge)
-    blurred = Blurred(plane * gain, clipped, kernel)
-    for _ in range(_FINE_ROUNDS):
-        scene, edges = blurred.cartoon(kernel, _FINE_COST)
-        kernel = pruned(blurred.refitted(kernel, edges, ridge), _FINE_FAINTEST)
+class Refinement:
+    """Makes a rough kernel as thin as the picture asks. `plane` holds the stored values."""
 
-    shot = Shot(plane[None], kernel, None, is_linear)
-    learned = Deblurring(shot, _LEARNED_NOISE / scale, blurred.canvas)
-    learned.scene[0], learned.passes = scene / gain, 1
-    blurred.plane = to_linear(plane) if is_linear else plane
-    for _ in range(_LEARNED_ROUNDS):
-        learned.blur = learned.canvas.transfer(kernel)
-        learned.advance(_LEARNED_LEVEL / scale)
-        scene = to_linear(learned.scene[0]) if is_linear else learned.scene[0]
-        blurred.follow(blurred.canvas.filtered(scene, learned.blur))
-        kernel = pruned(blurred.refitted(kernel, gradient(scene), ridge), _FINE_FAINTEST)
-    in_place = centred(kernel)
-    return in_place if max(in_place.shape) <= widest else with_room(kernel, 0, widest)
+    def __init__(self, plane: Array, clipped: Array | None, kernel: Array, widest: int) -> None:
+        self.plane, self.widest = plane, widest
+        self.scale = _USUAL_STD / float(plane.std())
+        gain = self.scale * _gain(plane * self.scale, _ATTEMPTS[0].contrast)
+        kernel = with_room(kernel, 2, widest)
+        self.ridge = min(_RIDGE_PER_PIXEL / float(np.sum(kernel**2)), _ATTEMPTS[0].ridge)
+        self._blurred = blurred = Blurred(plane * gain, clipped, kernel)
+        for _ in range(_FINE_ROUNDS):
+            scene, edges = blurred.cartoon(kernel, _FINE_COST)
+            kernel = pruned(blurred.refitted(kernel, edges, self.ridge), _FINE_FAINTEST)
+        self._kernel, self._cartoon = kernel, scene / gain
+
+    def kernel(self, is_linear: bool) -> Array:
+        """Finished against the network's scenes, in light or in the stored values, and centred."""
+        kernel, blurred = self._kernel, copy(self._blurred)
+        shot = Shot(self.plane[None], kernel, None, is_linear)
+        learned = Deblurring(shot, _LEARNED_NOISE / self.scale, blurred.canvas)
+        learned.scene[0], learned.passes = self._cartoon, 1
+        blurred.plane = to_linear(self.plane) if is_linear else self.plane
+        for _ in range(_LEARNED_ROUNDS):
+            learned.blur = learned.canvas.transfer(kernel)
+            learned.advance(_LEARNED_LEVEL / self.scale)
+            scene = to_linear(learned.scene[0]) if is_linear else learned.scene[0]
+            blurred.follow(blurred.canvas.filtered(scene, learned.blur))
+            kernel = pruned(blurred.refitted(kernel, gradient(scene), self.ridge), _FINE_FAINTEST)
+        in_place = centred(kernel)
+        return in_place if max(in_place.shape) <= self.widest else with_room(kernel, 0, self.widest)
 
 
 def _shrunk(plane: Array, factor: float) -> Array:

@@ -1,34 +1,58 @@
 """A short deblurring of a photograph's busiest part, which shows how well a kernel can fit it."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage
 
 from restore_cli.arrays import Array
+from restore_cli.kernels.threads import side_by_side
 from restore_cli.learned.deblurring import Deblurring, Shot
+from restore_cli.light import light_per_value, to_linear
 
 _SIDE, _SIDE_PER_KERNEL, _COARSE = 256, 3, 4
 _LEVELS, _LEAST_NOISE = (0.08, 0.04), 0.009
-# On simulated discs and shakes, linear light leaves 0.64 to 0.97 of the other's misfit where it is
-# right, and over 1.09 where it is wrong. A Gaussian has no zeros, and fits in either.
-_CLEARLY_LESS = 0.98
+# The most that linear light may leave, as a share of the stored values' misfit. Under a known disc
+# or shake it leaves less where it is right; a Gaussian has no zeros, and fits in either. Errors in
+# an estimated shake cost linear light more: on simulations and Köhler's captures it left up to 1.10
+# where it was right, and from 1.27 where it was wrong.
+_MOST_IF_KNOWN, _MOST_IF_ESTIMATED = 0.98, 1.13
 
 
 def misfit(shot: Shot, noise: float) -> float:
     """What the fit leaves, as a root mean square: the noise, and the error of the model."""
+    return _tried(shot, noise).misfit()
+
+
+def acted_on_light(
+    data: Array, kernel: Array, missing: Array | None, noise: float, own: Array | None = None
+) -> bool:
+    """Whether the blur fits better before the tone curve. `own` is a kernel estimated there."""
+
+    def unexplained(shot: Shot) -> float:
+        trial = _tried(shot, noise)
+        # Halfway between stored values and light, so that neither is judged on its own ground.
+        slopes = light_per_value(to_linear(trial.shot.data[0]))
+        return float(np.sqrt(np.mean(slopes * trial.residual(0) ** 2)))
+
+    # Both are tried on one window.
+    window = (slice(None), *_busiest(data[len(data) // 2], max(kernel.shape)))
+    stored = Shot(data[window], kernel, None if missing is None else missing[window])
+    lit = replace(stored, kernel=kernel if own is None else own, is_linear=True)
+    encoded, linear = side_by_side(lambda: unexplained(stored), lambda: unexplained(lit))
+    return linear < (_MOST_IF_KNOWN if own is None else _MOST_IF_ESTIMATED) * encoded
+
+
+def _tried(shot: Shot, noise: float) -> Deblurring:
     channel = len(shot.data) // 2
     window = (slice(channel, channel + 1), *_busiest(shot.data[channel], max(shot.kernel.shape)))
     missing = None if shot.missing is None else shot.missing[window]
-    part = Shot(shot.data[window], shot.kernel, missing, shot.is_linear)
-    trial = Deblurring(part, max(noise, _LEAST_NOISE))
+    trial = Deblurring(
+        replace(shot, data=shot.data[window], missing=missing), max(noise, _LEAST_NOISE)
+    )
     for level in _LEVELS:
         trial.advance(level)
-    return trial.misfit()
-
-
-def acted_on_light(data: Array, kernel: Array, missing: Array | None, noise: float) -> bool:
-    """Whether the kernel fits better before the tone curve than after it."""
-    encoded, linear = (misfit(Shot(data, kernel, missing, each), noise) for each in (False, True))
-    return linear < _CLEARLY_LESS * encoded
+    return trial
 
 
 def _busiest(plane: Array, kernel_width: int) -> tuple[slice, ...]:

@@ -1,5 +1,6 @@
 """Settles the blur and the light that it acted on, where they are open, and announces them."""
 
+from restore_cli.arrays import Array
 from restore_cli.errors import SettingsError
 from restore_cli.estimate.blur.contest import Contest, Verdict
 from restore_cli.estimate.blur.families import estimate_blur
@@ -51,15 +52,14 @@ def choose_light(subject: Subject) -> None:
     if kernel is None:
         is_linear = False
     elif is_linear is None:
-        missing = None if subject.missing is None else subject.missing[:, 0]
-        flat = kernel.reshape(kernel.shape[-2:])
+        flat, gaps = kernel.reshape(kernel.shape[-2:]), _gaps(subject)
+        missing = None if gaps is None else gaps[:, 0]
         is_linear = acted_on_light(subject.planes, flat, missing, subject.noise.fine_std)
     _settle_light(subject, is_linear)
 
 
 def _verdict(subject: Subject, wants_shake: bool) -> Verdict:
-    hit = subject.impulses if subject.missing is None else subject.impulses | subject.missing
-    gaps = hit if hit.any() else None
+    gaps = _gaps(subject)
     if subject.data.shape[1] > 1:
         if wants_shake:
             raise SettingsError("--shake is estimated on one plane; add --slices, or give --psf")
@@ -68,7 +68,7 @@ def _verdict(subject: Subject, wants_shake: bool) -> Verdict:
             note(f"each slice is deblurred alone; for a microscope's blur, give {_FOR_STACKS}")
         return Verdict(found.family, found, is_linear=bool(_known_light(subject)))
     contest = Contest(
-        interpolated(subject.data, hit)[:, 0],
+        subject.planes if gaps is None else interpolated(subject.data, gaps)[:, 0],
         None if gaps is None else gaps[:, 0],
         _known_light(subject),
         subject.inputs.is_photograph,
@@ -77,6 +77,12 @@ def _verdict(subject: Subject, wants_shake: bool) -> Verdict:
     if wants_shake:
         return contest.among_shakes(subject.spec.degradation.blur.extent)
     return contest.among_all()
+
+
+def _gaps(subject: Subject) -> Array | None:
+    """The pixels that tell nothing about the blur."""
+    gaps = subject.impulses if subject.missing is None else subject.impulses | subject.missing
+    return gaps if gaps.any() else None
 
 
 def _known_light(subject: Subject) -> bool | None:
