@@ -14,8 +14,8 @@ _SIDE, _SIDE_PER_KERNEL, _COARSE = 256, 3, 4
 _LEVELS, _LEAST_NOISE = (0.08, 0.04), 0.009
 # The most that linear light may leave, as a share of the stored values' misfit. Under a known disc
 # or shake it leaves less where it is right; a Gaussian has no zeros, and fits in either. Errors in
-# an estimated shake cost linear light more: on simulations and Köhler's captures it left up to 1.10
-# where it was right, and from 1.27 where it was wrong.
+# an estimated shake cost linear light more: it left up to 1.10 on simulations where it was right,
+# and more than this on 19 of Köhler's 24 captures, where it is wrong.
 _MOST_IF_KNOWN, _MOST_IF_ESTIMATED = 0.98, 1.13
 
 

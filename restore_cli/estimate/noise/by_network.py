@@ -11,9 +11,14 @@ from restore_cli.estimate.patches import sample_patches
 from restore_cli.learned.network import CELL, cleaned
 from restore_cli.learned.planes import Hints
 
-_SIDE, _PATCHES = 48, 16
+_SIDE, _PATCHES = 48, 32
 # On simulated white noise, the two networks differ by less than this share of it in every patch.
 _AGREEMENT = 0.4
+# From the 136 clean photographs of BSD68, and Nam's and PolyU's noisy ones. From the latter the
+# network removes over 1.3/255 in the median patch, and over three times their finest noise.
+_FAINTEST, _CLEARED, _PLAIN = 1.15 / 255, 2, 2.5 / 255
+# Patches further than this from mid-grey are clipped, and show no noise.
+_EXPOSED = 0.48
 # The frequencies that total variation smooths most, in cycles per pixel.
 _MIDDLE_BAND = (0.1, 0.3)
 
@@ -38,6 +43,17 @@ class NetworkNoise:
         radius = np.hypot(np.arange(height)[:, None] / height, np.arange(width) / width) / 2
         band = (radius > _MIDDLE_BAND[0]) & (radius <= _MIDDLE_BAND[1])
         return float(np.sqrt(energy[:, band].mean() / channels)) if band.any() else 0.0
+
+    def is_evident(self, fine_std: float) -> bool:
+        """Whether there is noise to remove, rather than a crisp picture's own finest texture.
+
+        Noise is all over the frame. It is either plain at the finest scale, where `fine_std` was
+        measured, or a camera or JPEG has cleared that scale and left coarser damage.
+        """
+        exposed = np.abs(self._patches.mean(axis=(0, 2, 3)) - 0.5) < _EXPOSED
+        levels = np.sqrt(np.mean(self._noise**2, axis=(0, 2, 3)))
+        usual = float(np.median(levels[exposed] if exposed.any() else levels))
+        return usual > _FAINTEST and (fine_std > _PLAIN or usual > _CLEARED * fine_std)
 
     def is_white(self, level: float) -> bool:
         """Whether the network that is told this level does the same, all over the frame."""

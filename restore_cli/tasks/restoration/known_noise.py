@@ -13,9 +13,8 @@ from restore_cli.spec.schema import Spec
 
 # Given noise within this factor of the estimate is taken to be of the kind that was found.
 _SAME_NOISE = 1.5
-# The network removes less than the first from clean photographs. Above the second, flat blocks show
-# the noise well enough.
-_FAINTEST_GRAIN, _STRONGEST_GRAIN = 1.6 / 255, 12 / 255
+# Above this, flat blocks show the noise well enough.
+_STRONGEST_GRAIN = 12 / 255
 # The network leaves what it cannot tell from texture. On Nam's photographs, total variation does
 # best when it is told of about twice as much; this errs toward keeping detail.
 _SMOOTHING_FOR_GRAIN = 1.6
@@ -57,7 +56,7 @@ def _with_grain(found: NoiseEstimate, picture: Array) -> NoiseEstimate:
     if found.correlated:
         found = replace(found, std=found.fine_std, correlated=False)
     grain = NetworkNoise(picture)
-    if grain.std < _FAINTEST_GRAIN or grain.plateau < _SAME_NOISE * found.std:
+    if not grain.is_evident(found.fine_std) or grain.plateau < _SAME_NOISE * found.std:
         return found
     level = _SMOOTHING_FOR_GRAIN * grain.plateau
     return NoiseEstimate("gaussian", level, found.fine_std, correlated=True)

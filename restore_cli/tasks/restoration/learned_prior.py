@@ -121,8 +121,10 @@ def _choose_noise(subject: Subject) -> None:
         subject.spec = with_weight(subject.spec, lambda: measured.std**-2)
         return
     subject.noise_level = found.std
-    if found.std < 2 * _ROUNDING:
-        note("hardly any noise was found; if you see some, give its level with --noise")
+    is_wanted = subject.spec.model.strength > 1 or subject.given.spec.model.exact is False
+    if not (is_wanted or found.is_evident(measured.fine_std)):
+        subject.settle({"model.exact": True})
+        note("no noise was found, so none is removed; if you see some, try --strength 2 or --noise")
     else:
         note(f"noise or compression of about {found.std:.2g} is removed (--strength, --noise)")
 

@@ -15,6 +15,7 @@ from scipy import ndimage
 from skimage.restoration import inpaint_biharmonic
 
 import restore_cli as rc
+from restore_cli.files.bundled import input_path
 
 INNER = np.s_[15:-15, 15:-15]
 
@@ -94,6 +95,12 @@ def test_compression_is_reduced_and_a_clean_photo_is_kept(restore):
     restore("denoise in.jpg clean.png --jobs 1")
     assert psnr(load("in.restored.png"), FACE) > psnr(load("in.jpg"), FACE) + 0.7
     assert psnr(load("clean.restored.png"), FACE) > 40
+
+
+def test_fine_texture_is_not_taken_for_noise(data, restore):
+    grass = data / "bsd68/colour/291000.png"
+    assert "no noise was found" in restore("denoise -o out.png", grass).err
+    assert np.array_equal(load("out.png"), load(grass))
 
 
 @pytest.mark.parametrize("bar", [40, 150])
@@ -233,6 +240,17 @@ def test_a_lens_is_undone_in_linear_light(model, restore):
     save("in.png", blurred(FACE, disc(4), 0.003, 2.2))
     assert "linear light" in restore(f"deblur in.png --defocus 4 --model {model} -o out.png").err
     assert psnr(load("out.png"), FACE) > 30.3
+
+
+def test_a_shake_is_undone_in_linear_light(restore):
+    assert "linear light" in restore("deblur sample:coffee-shaken -o out.png").err
+    shaken = load(input_path("sample:coffee-shaken"))
+    clean = load(input_path("sample:coffee"))[INNER]
+    moves = [
+        (down, across, 0) for down in (-1, -0.5, 0, 0.5, 1) for across in (-1, -0.5, 0, 0.5, 1)
+    ]
+    best = max(psnr(ndimage.shift(load("out.png"), m, order=1)[INNER], clean) for m in moves)
+    assert best > psnr(shaken[INNER], clean) + 5
 
 
 def test_lambda_and_stored_blurs_mean_the_stored_values(restore):
