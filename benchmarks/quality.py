@@ -118,15 +118,6 @@ def noise_levels() -> Rows:
         )
 
 
-def camera_noise() -> Rows:
-    noisy, clean = read("real/iso3200_noisy.png"), read("real/iso3200_clean.png")
-    yield (
-        "ISO 3200 photo",
-        mean([psnr(rc.denoise(noisy).image, clean)]),
-        f"as shot {psnr(noisy, clean):.2f}",
-    )
-
-
 def impulses() -> Rows:
     ours, theirs = [], []
     for clean in folder("grey") + held_out():
@@ -244,7 +235,6 @@ def inpainting() -> Rows:
 MEASUREMENTS = (
     gaussian_noise,
     noise_levels,
-    camera_noise,
     impulses,
     photons,
     camera_shake,

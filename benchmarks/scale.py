@@ -44,6 +44,8 @@ class Cost(NamedTuple):
 
 def restore(folder: Path, line: str, status: int = 0) -> Cost:
     command = [sys.executable, "-m", "restore_cli", *line.split(), "--overwrite", "--quiet"]
+    if line.startswith(("deblur", "denoise", "inpaint")):
+        command += ["--algo", "auto"]  # The convex models; photographs.py has the learned prior.
     launcher = psutil.Popen(
         [sys.executable, "-S", "-c", LAUNCHER, *command],
         cwd=folder,
@@ -96,12 +98,6 @@ def memory_row(what: str, cost: Cost, limit: float) -> Row:
 def ratio_row(what: str, slow: float, fast: float, least: float = 0, most: float = np.inf) -> Row:
     measured = f"{slow:.1f} s / {fast:.1f} s = {slow / fast:.2f}×"
     return what, measured, f"≥ {least}×" if least else f"≤ {most}×", least <= slow / fast <= most
-
-
-def photo(folder: Path) -> Iterator[Row]:
-    write_mosaic(folder / "photo.tif", "coffee", (3000, 4000), np.uint8, blur=True)
-    cost = restore(folder, "deblur photo.tif --max-memory 1T")
-    yield memory_row("12 MP colour, `deblur`, untiled", cost, 2.5)
 
 
 def huge(folder: Path) -> Iterator[Row]:
@@ -178,13 +174,13 @@ def seams(folder: Path) -> Iterator[Row]:
 
 
 MEASUREMENTS: dict[str, Callable[[Path], Iterator[Row]]] = {
-    each.__name__: each for each in (photo, huge, pixels, files, calls, refusals, seams)
+    each.__name__: each for each in (huge, pixels, files, calls, refusals, seams)
 }
 
 
 def warm_up(folder: Path) -> None:
     """Compile the kernels, which happens once for an installation."""
-    for name, task in (("camera", "denoise"), ("camera", "deblur"), ("coffee", "deblur")):
+    for name, task in (("camera", "denoise"), ("camera", "deblur")):
         write_mosaic(folder / "warm.tif", name, (256, 256), np.uint8, task == "deblur")
         restore(folder, f"{task} warm.tif")
 

@@ -34,6 +34,18 @@ def white_noise(rng: Generator, crops: Crops) -> Example:
     )
 
 
+def quiet_areas(rng: Generator, crops: Crops) -> Example:
+    """A flat area with less noise than is given, as a blown sky has. Unmet, it draws a grid."""
+    example = white_noise(rng, crops)
+    flat = np.clip(_smooth(example.clean, 10) * rng.random() + rng.uniform(-0.3, 1), 0, 1)
+    share = rng.uniform(0, 0.7) * (rng.random() < 0.5)
+    quiet = np.rot90(
+        np.tile(np.arange(SIDE) < rng.integers(16, 2 * SIDE), (SIDE, 1)), rng.integers(4)
+    )
+    damaged = np.where(quiet, flat + share * (example.damaged - example.clean), example.damaged)
+    return Example(np.where(quiet, flat, example.clean), damaged, example.hints, example.weight)
+
+
 def unknown_noise(rng: Generator, crops: Crops) -> Example:
     """White noise of unknown level, which may vary over the frame or with the brightness."""
     clean = crops.take(rng, grey=rng.random() < 0.35)

@@ -4,7 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from crops import Crops
-from damage import Example, camera_noise, compression, no_damage, unknown_noise, white_noise
+from damage import (
+    Example,
+    camera_noise,
+    compression,
+    no_damage,
+    quiet_areas,
+    unknown_noise,
+    white_noise,
+)
 from deblurring import Deblurring, PartlySeen
 from filling import Filling, holes
 from numpy.random import Generator
@@ -43,9 +51,10 @@ _FRAMED = (Deblurring,) * 4 + (PartlySeen,) * 7 + (Filling,) * 5
 #: In order. The last stages of the three branches, `white`, `inverse` and `blind`, are shipped.
 STAGES = (
     Stage("shared", None, 10_000, 1.2e-3, 64_000, 1.0, _EVERYTHING, (Deblurring,) * 3),
-    Stage("white", "shared", 16_000, 5e-4, 16_000, 0.25, {white_noise: 1}),
+    Stage("even", "shared", 16_000, 5e-4, 16_000, 0.25, {white_noise: 1}),
     Stage("periodic", "shared", 12_000, 5e-4, 17_000, 0.25, {}, _PERIODIC),
     Stage("inverse", "periodic", 8_000, 2.5e-4, 8_000, 0.25, {}, _FRAMED),
     Stage("unknown", "shared", 6_000, 5e-4, 14_000, 0.25, _UNKNOWN),
     Stage("blind", "unknown", 4_000, 2.5e-4, 4_000, 0.25, _UNKNOWN),
+    Stage("white", "even", 1_200, 6e-5, 1_200, 0.25, {white_noise: 0.9, quiet_areas: 0.1}),
 )

@@ -21,9 +21,10 @@ def suggestion(word: str, choices: list[str]) -> str | None:
 def coerce(value: Any, annotation: Any) -> Any:
     """`value` as `annotation` wants it. Numbers may be text, and tuples comma-separated text."""
     if get_origin(annotation) in (Union, UnionType):
-        if isinstance(value, str) and value.strip().lower() == "auto":
-            return None
         (annotation,) = (option for option in get_args(annotation) if option is not NoneType)
+        is_auto = isinstance(value, str) and value.strip().lower() == "auto"
+        if is_auto and "auto" not in get_args(annotation):
+            return None
     origin, arguments = get_origin(annotation), get_args(annotation)
     if origin is Annotated:
         return _number(value, annotation)

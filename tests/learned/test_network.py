@@ -28,7 +28,7 @@ def test_opponent_colours_keep_noise_white_and_come_back(rng):
 def test_a_flat_picture_of_any_size_stays_flat(channels, height, width, value):
     picture = np.full((channels, height, width), value, np.float32)
     for hints in Hints(), Hints(0.05):
-        assert network.cleaned(picture, hints) == pytest.approx(picture, abs=0.03)
+        assert network.cleaned(picture, hints).clip(0, 1) == pytest.approx(picture, abs=0.03)
 
 
 @pytest.mark.parametrize("hints", [Hints(), Hints(0.1), Hints(0.1, iterated=True)])

@@ -16,7 +16,7 @@ _LEVELS, _LEAST_NOISE = (0.08, 0.04), 0.009
 # or shake it leaves less where it is right; a Gaussian has no zeros, and fits in either. Errors in
 # an estimated shake cost linear light more: it left up to 1.10 on simulations where it was right,
 # and more than this on 19 of Köhler's 24 captures, where it is wrong.
-_MOST_IF_KNOWN, _MOST_IF_ESTIMATED = 0.98, 1.13
+_MOST_IF_KNOWN, _MOST_IF_ESTIMATED = 1.0, 1.13
 
 
 def misfit(shot: Shot, noise: float) -> float:

@@ -47,13 +47,13 @@ class NetworkNoise:
     def is_evident(self, fine_std: float) -> bool:
         """Whether there is noise to remove, rather than a crisp picture's own finest texture.
 
-        Noise is all over the frame. It is either plain at the finest scale, where `fine_std` was
-        measured, or a camera or JPEG has cleared that scale and left coarser damage.
+        Noise is all over the frame. Faint noise counts only if a camera or JPEG has cleared the
+        finest scale, where `fine_std` was measured, as no texture would.
         """
         exposed = np.abs(self._patches.mean(axis=(0, 2, 3)) - 0.5) < _EXPOSED
         levels = np.sqrt(np.mean(self._noise**2, axis=(0, 2, 3)))
         usual = float(np.median(levels[exposed] if exposed.any() else levels))
-        return usual > _FAINTEST and (fine_std > _PLAIN or usual > _CLEARED * fine_std)
+        return usual > _FAINTEST and (max(usual, fine_std) > _PLAIN or usual > _CLEARED * fine_std)
 
     def is_white(self, level: float) -> bool:
         """Whether the network that is told this level does the same, all over the frame."""

@@ -19,6 +19,7 @@ _SAME_VOXEL, _ABSURD_RATIO = 0.02, 10
 # The share of the weight that may be cut off along an axis.
 _NEGLIGIBLE = 1e-4
 _LEAST_SHIFT = 0.45
+_LEAST_TRIM = 2
 
 
 def prepared(psf: Array, own: Voxel | None, wanted: Voxel | None, frame: Shape | None) -> Array:
@@ -103,7 +104,10 @@ def _trimmed(psf: Array) -> Array:
     for axis, size in enumerate(psf.shape):
         distances = np.abs(np.arange(size) - size // 2)
         within = np.bincount(distances, _profile(np.abs(psf), axis)).cumsum()
-        psf = _cut(psf, axis, int(np.searchsorted(within, (1 - _NEGLIGIBLE) * within[-1])))
+        radius = int(np.searchsorted(within, (1 - _NEGLIGIBLE) * within[-1]))
+        # Where little would be saved, the PSF keeps the shape that it was given in.
+        if size // 2 - radius > _LEAST_TRIM:
+            psf = _cut(psf, axis, radius)
     return psf
 
 
