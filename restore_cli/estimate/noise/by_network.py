@@ -12,8 +12,9 @@ from restore_cli.learned.network import CELL, cleaned
 from restore_cli.learned.planes import Hints
 
 _SIDE, _PATCHES = 48, 32
-# On simulated white noise, the two networks differ by less than this share of it in every patch.
-_AGREEMENT = 0.4
+# On the training photographs, the two networks seldom differ in any patch by this share of an even
+# noise, and nearly always do if it varies by a quarter.
+_AGREEMENT = 0.5
 # From the 136 clean photographs of BSD68, and Nam's and PolyU's noisy ones. From the latter the
 # network removes over 1.3/255 in the median patch, and over three times their finest noise.
 _FAINTEST, _CLEARED, _PLAIN = 1.15 / 255, 2, 2.5 / 255

@@ -50,7 +50,7 @@ def representative_crops(seen: Observation) -> list[Observation]:
     return [_crop(seen, windows[int(rank * len(windows))]) for rank in ranks]
 
 
-def side_by_side(crops: list[Observation]) -> Observation:
+def in_one_strip(crops: list[Observation]) -> Observation:
     """Unblurred crops as one image, which is cheaper to solve. A seam is only one more edge."""
     data = np.concatenate([crop.data for crop in crops], axis=-1)
     masks = [crop.missing for crop in crops if crop.missing is not None]

@@ -19,7 +19,7 @@ import numpy as np
 from restore_cli.arrays import Array, pixel_sample
 from restore_cli.estimate.noise.level import NoiseEstimate
 from restore_cli.estimate.weight import fitted
-from restore_cli.estimate.weight.crops import representative_crops, side_by_side
+from restore_cli.estimate.weight.crops import in_one_strip, representative_crops
 from restore_cli.estimate.weight.ringing import can_show, ringing
 from restore_cli.estimate.weight.stack import stack_weight
 from restore_cli.models.image import ImageModel, ImageProblem, Observation
@@ -87,9 +87,8 @@ def _for_denoising(
         return fitted.CORRELATED_GAIN * (1 + noise.fine_std / std) * guess
     if std > noise.std:
         return guess
-    return _descend(_risk(side_by_side(representative_crops(seen)), model, noise), guess, _BY_RISK)[
-        0
-    ]
+    risk = _risk(in_one_strip(representative_crops(seen)), model, noise)
+    return _descend(risk, guess, _BY_RISK)[0]
 
 
 def _for_deblurring(
@@ -175,11 +174,14 @@ def _risk(crop: Observation, model: ImageModel, noise: NoiseEstimate) -> Score:
     nudged = data + _NUDGE * probe
     nudged = np.maximum(nudged, 0) if model.fit == "kl" else nudged
 
+    # A Poisson fit smooths its dark parts last, so short solves would favour a large λ.
+    is_quick = model.fit == "l2"
+
     def score(lam: float) -> float:
         weighted = replace(model, lam=lam)
-        plain = run(ImageProblem(weighted, crop), _RISK_TRIAL)
+        plain = run(ImageProblem(weighted, crop), _RISK_TRIAL if is_quick else _TRIAL)
         # After as many iterations, the two differ by the nudge and not by their own errors.
-        alike = SolverSpec(tol=0, max_iter=plain.iterations)
+        alike = SolverSpec(tol=0, max_iter=plain.iterations) if is_quick else _TRIAL
         moved = run(ImageProblem(weighted, replace(crop, data=nudged)), alike)
         response = (moved.x[0] - plain.x[0]) / _NUDGE
         return (_known(crop, plain.x[0] - data) ** 2 + 2 * probe * response).sum(dtype=np.float64)

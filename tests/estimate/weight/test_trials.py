@@ -40,3 +40,9 @@ def test_the_printed_noise_level_can_be_given_back():
 def test_noise_in_grey_levels_gets_a_hint():
     notes = rc.denoise(skimage.data.camera()[:32, :32], noise=10, max_iter=1).notes
     assert any("10/255" in note.text and note.level == "warning" for note in notes)
+
+
+@pytest.mark.parametrize(("name", "least"), [("BPAE_G", 32.55), ("fish", 29.85)])
+def test_real_confocal_frames_get_a_good_weight(name, least, data, restore):
+    noisy, clean = (data / f"microscopy/confocal_{name}_{kind}.tif" for kind in ("noisy", "clean"))
+    assert restore("denoise -o out.tif --json --reference", clean, noisy).record["psnr"] > least
