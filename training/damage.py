@@ -10,7 +10,7 @@ from PIL import Image
 from scipy import ndimage
 
 from restore_cli.arrays import Array
-from restore_cli.learned.planes import Hints, from_opponent
+from restore_cli.learned.planes import Hints
 
 
 @dataclass
@@ -30,14 +30,14 @@ def white_noise(rng: Generator, crops: Crops) -> Example:
     level = rng.uniform(1, 60) / 255 if rng.random() < 0.6 else rng.uniform(10, 30) / 255
     noisy = clean + level * normal(rng, clean)
     return Example(
-        clean, _stored(noisy) if rng.random() < 0.25 else noisy, Hints(level), _weight(level)
+        clean, stored(noisy) if rng.random() < 0.25 else noisy, Hints(level), weight_at(level)
     )
 
 
 def quiet_areas(rng: Generator, crops: Crops) -> Example:
     """A flat area with less noise than is given, as a blown sky has. Unmet, it draws a grid."""
     example = white_noise(rng, crops)
-    flat = np.clip(_smooth(example.clean, 10) * rng.random() + rng.uniform(-0.3, 1), 0, 1)
+    flat = np.clip(smooth(example.clean, 10) * rng.random() + rng.uniform(-0.3, 1), 0, 1)
     share = rng.uniform(0, 0.7) * (rng.random() < 0.5)
     quiet = np.rot90(
         np.tile(np.arange(SIDE) < rng.integers(16, 2 * SIDE), (SIDE, 1)), rng.integers(4)
@@ -58,32 +58,8 @@ def unknown_noise(rng: Generator, crops: Crops) -> Example:
         noise = noise * np.sqrt(2 * clean + rng.uniform(0, 0.2))
     noisy = clean + noise
     if rng.random() < 0.6:
-        noisy = compress(rng, noisy, 60, 98) if rng.random() < 0.3 else _stored(noisy)
-    return Example(clean, noisy, Hints(), _weight(level))
-
-
-def camera_noise(rng: Generator, crops: Crops) -> Example:
-    """Grain and colour blotches, as demosaicking and a camera's own filters leave them."""
-    clean = crops.take(rng, grey=rng.random() < 0.1)
-    # At full size, a camera's pictures are softer than a shrunk photo.
-    if rng.random() < 0.85:
-        clean = _smooth(clean, rng.uniform(0.4, 1.5))
-    level = log_uniform(rng, 1.2, 15) / 255
-    grain = _blotches(rng, 1, rng.uniform(0.3, 1))
-    if rng.random() < 0.3:
-        grain += rng.uniform(0.3, 1) * (grain - _smooth(grain, 1.2))  # The camera's sharpening.
-    if rng.random() < 0.3:
-        grain *= np.abs(grain) ** rng.uniform(0, 0.4)  # What its noise reduction lets through.
-    colour = _blotches(rng, 2, rng.uniform(0.8, 2.8)) * rng.uniform(0.2, 0.9)
-    noise = np.concatenate([grain, colour * rng.uniform(0.7, 1.3, (2, 1, 1))])
-    noise += _blotches(rng, 3, rng.uniform(2, 5)) * rng.uniform(0, 0.25)
-    # The tone curve lifts the noise of the shadows, and its shoulder flattens that of the lights.
-    brightness = clean if rng.random() < 0.5 else clean.mean(0, keepdims=True)
-    peak, width = rng.uniform(0.05, 0.5), rng.uniform(0.25, 0.9)
-    gain = 0.3 + 0.9 * np.exp(-(((brightness - peak) / width) ** 2))
-    noisy = clean + level * gain * from_opponent(noise[: len(clean)])
-    noisy = compress(rng, noisy, 75, 99) if rng.random() < 0.5 else _stored(noisy)
-    return Example(clean, noisy, Hints(), _weight(level))
+        noisy = compress(rng, noisy, 60, 98) if rng.random() < 0.3 else stored(noisy)
+    return Example(clean, noisy, Hints(), weight_at(level))
 
 
 def compression(rng: Generator, crops: Crops) -> Example:
@@ -96,8 +72,8 @@ def no_damage(rng: Generator, crops: Crops) -> Example:
     """A clean crop, at times sharpened, so that crisp texture is not taken for noise."""
     clean = crops.take(rng, grey=rng.random() < 0.4, as_stored=rng.random() < 0.4)
     if rng.random() < 0.4:
-        clean = clean + rng.uniform(0.2, 1) * (clean - _smooth(clean, 0.8))
-    clean = _stored(clean)
+        clean = clean + rng.uniform(0.2, 1) * (clean - smooth(clean, 0.8))
+    clean = stored(clean)
     return Example(clean, clean, Hints(), 1.0)
 
 
@@ -121,23 +97,17 @@ def log_uniform(rng: Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def _weight(level: float) -> float:
+def weight_at(level: float) -> float:
     """A denoiser's error grows about as the root of the noise."""
     return (25 / 255 / max(level, 4 / 255)) ** 0.5
 
 
-def _stored(picture: Array) -> Array:
+def stored(picture: Array) -> Array:
     return np.rint(255 * picture.clip(0, 1)) / 255
 
 
-def _smooth(planes: Array, sigma: float) -> Array:
+def smooth(planes: Array, sigma: float) -> Array:
     return ndimage.gaussian_filter(planes, (0, sigma, sigma), truncate=3)
-
-
-def _blotches(rng: Generator, count: int, sigma: float) -> Array:
-    noise = rng.standard_normal((count, SIDE, SIDE), np.float32)
-    noise = ndimage.gaussian_filter(noise, (0, sigma, sigma), mode="wrap", truncate=3)
-    return noise / np.sqrt(np.mean(noise**2))
 
 
 def _field(rng: Generator) -> Array:

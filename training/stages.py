@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from camera import camera_noise, sensor_noise
 from crops import Crops
 from damage import (
     Example,
-    camera_noise,
     compression,
     no_damage,
     quiet_areas,
@@ -26,15 +26,17 @@ class Stage:
     #: The stage whose network it starts from.
     parent: str | None
     steps: int
-    #: The first learning rate, which would fall to zero in `falling_steps`.
-    rate: float
-    falling_steps: int
+    #: The first learning rate, which falls evenly to the last.
+    rates: tuple[float, float]
     #: The share of that rate for the first and last layers, whose jitter shows in the output.
     share_at_ends: float
     #: The kinds that are undone in one pass, and their shares of the rest of a batch.
     shares: dict[Callable[[Generator, Crops], Example], float]
     #: The places in a batch that go to restorations of several passes.
     places: tuple[type[Deblurring | Filling], ...] = ()
+    #: Makes it work in bytes, with the finest features this many times too large for them. Faint
+    #: noise needs fine steps, and the network learns to live with the overflow.
+    byte_gain: float | None = None
 
 
 _EVERYTHING = {
@@ -45,16 +47,22 @@ _EVERYTHING = {
     no_damage: 0.05,
     holes: 0.11,
 }
-_UNKNOWN = {unknown_noise: 0.2, camera_noise: 0.42, compression: 0.28, no_damage: 0.1}
-_PERIODIC = (Deblurring,) * 11 + (Filling,) * 5
-_FRAMED = (Deblurring,) * 4 + (PartlySeen,) * 7 + (Filling,) * 5
-#: In order. The last stages of the three branches, `white`, `inverse` and `blind`, are shipped.
+_WHITE = {white_noise: 0.93, quiet_areas: 0.07}
+_UNKNOWN = {
+    unknown_noise: 0.13,
+    camera_noise: 0.34,
+    sensor_noise: 0.27,
+    compression: 0.2,
+    no_damage: 0.06,
+}
+_ITERATED = (Deblurring,) * 4 + (PartlySeen,) * 7 + (Filling,) * 5
+#: In order. Those that work in bytes are shipped.
 STAGES = (
-    Stage("shared", None, 10_000, 1.2e-3, 64_000, 1.0, _EVERYTHING, (Deblurring,) * 3),
-    Stage("even", "shared", 16_000, 5e-4, 16_000, 0.25, {white_noise: 1}),
-    Stage("periodic", "shared", 12_000, 5e-4, 17_000, 0.25, {}, _PERIODIC),
-    Stage("inverse", "periodic", 8_000, 2.5e-4, 8_000, 0.25, {}, _FRAMED),
-    Stage("unknown", "shared", 6_000, 5e-4, 14_000, 0.25, _UNKNOWN),
-    Stage("blind", "unknown", 4_000, 2.5e-4, 4_000, 0.25, _UNKNOWN),
-    Stage("white", "even", 1_200, 6e-5, 1_200, 0.25, {white_noise: 0.9, quiet_areas: 0.1}),
+    Stage("shared", None, 10_000, (1.2e-3, 1e-3), 1.0, _EVERYTHING, (Deblurring,) * 3),
+    Stage("given", "shared", 17_000, (5e-4, 0), 0.25, _WHITE),
+    Stage("unknown", "shared", 25_000, (5e-4, 0), 0.25, _UNKNOWN),
+    Stage("iterated", "shared", 20_000, (5e-4, 0), 0.25, {}, _ITERATED),
+    Stage("white", "given", 8_000, (2e-4, 0), 0.25, _WHITE, byte_gain=1.4),
+    Stage("blind", "unknown", 9_000, (3e-4, 0), 0.25, _UNKNOWN, byte_gain=2.2),
+    Stage("inverse", "iterated", 6_000, (2e-4, 0), 0.25, {}, _ITERATED, byte_gain=1.6),
 )

@@ -36,18 +36,17 @@ def main() -> None:
     options.work.mkdir(parents=True, exist_ok=True)
 
     def trained(network: Network, stage: Stage, seed: int) -> Network:
-        steps, falling_steps = (
-            ceil(n * options.length) for n in (stage.steps, stage.falling_steps)
-        )
-        stage = replace(stage, steps=steps, falling_steps=falling_steps)
-        trainer, checkpoint = Trainer(network, stage, seed), options.work / f"{stage.name}.pt"
+        stage = replace(stage, steps=ceil(stage.steps * options.length))
+        trainer = Trainer(network, stage, crops, seed)
+        checkpoint = options.work / f"{stage.name}.pt"
         if checkpoint.exists():
             trainer.load(checkpoint)
         while trainer.steps_done < stage.steps:
             trainer.step(crops)
             if trainer.steps_done % _CHECKPOINT_EVERY == 0 or trainer.steps_done == stage.steps:
                 trainer.save(checkpoint)
-                export(network, checkpoint.with_suffix(".onnx"))
+                if stage.byte_gain:
+                    export(network, checkpoint.with_suffix(".onnx"))
                 scores = ", ".join(f"{k} {v:.2f}" for k, v in trainer.score(held_out).items())
                 print(f"{stage.name}, step {trainer.steps_done}: {scores}", flush=True)
         return network

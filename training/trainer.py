@@ -20,7 +20,8 @@ _WEIGHT_DECAY = 0.05
 _WARM_UP_STEPS = 200
 # Errors below about half a grey level are not worth reducing.
 _NEGLIGIBLE_ERROR = 0.008
-_SCORED_BATCHES = 24
+# The batches on which a network is scored, and its features are scaled to bytes.
+_SAMPLE = 24
 
 
 class Batches:
@@ -30,8 +31,8 @@ class Batches:
         self.rng = np.random.default_rng(seed)
         self.jobs: list[Deblurring | Filling | None] = [None] * len(stage.places)
 
-    def run(self, network: Network, stage: Stage, crops: Crops) -> tuple[Tensor, list[str], Tensor]:
-        """For each example of the next batch: its mean squared error, its kind and its weight."""
+    def draw(self, stage: Stage, crops: Crops) -> tuple[list[Example], list[str]]:
+        """The examples of the next batch, and their kinds."""
         self.jobs = jobs = [
             job if job and job.passes_left else kind(self.rng, crops)
             for job, kind in zip(self.jobs, stage.places, strict=True)
@@ -43,36 +44,42 @@ class Batches:
             else []
         )
         examples = [job.next_example() for job in jobs] + [kind(self.rng, crops) for kind in kinds]
+        return examples, [kind.__name__ for kind in (*stage.places, *kinds)]
+
+    def run(self, network: Network, stage: Stage, crops: Crops) -> tuple[Tensor, list[str], Tensor]:
+        """For each example of the next batch: its mean squared error, its kind and its weight."""
+        examples, names = self.draw(stage, crops)
         outputs, errors = _errors(network, examples)
-        for job, example, output in zip(jobs, examples, outputs.numpy(), strict=False):
+        for job, example, output in zip(self.jobs, examples, outputs.numpy(), strict=False):
             job.estimate = example.damaged + decode_change(output, len(example.clean))
-        names = [kind.__name__ for kind in (*stage.places, *kinds)]
         return errors, names, torch.tensor([example.weight for example in examples])
 
 
 class Trainer:
-    def __init__(self, network: Network, stage: Stage, seed: int) -> None:
+    def __init__(self, network: Network, stage: Stage, crops: Crops, seed: int) -> None:
+        if stage.byte_gain:
+            drawn = [Batches(stage, number).draw(stage, crops)[0] for number in range(_SAMPLE)]
+            sample = _planes([example for batch in drawn for example in batch])
+            network.work_in_bytes(sample, stage.byte_gain)
         self.network = network.to(memory_format=torch.channels_last)
         self.stage, self.batches, self.steps_done = stage, Batches(stage, seed), 0
         ends = [network.head.weight, network.tail.weight]
         inner = [weight for weight in network.parameters() if all(weight is not e for e in ends)]
         self.optimisers = [
-            torch.optim.AdamW(ends, stage.rate, (0.9, 0.99), weight_decay=_WEIGHT_DECAY),
-            Muon(inner, stage.rate, _WEIGHT_DECAY),
+            torch.optim.AdamW(ends, 0.0, (0.9, 0.99), weight_decay=_WEIGHT_DECAY),
+            Muon(inner, 0.0, _WEIGHT_DECAY),
         ]
 
     def step(self, crops: Crops) -> None:
         stage = self.stage
-        warm, left = (
-            (self.steps_done + 1) / _WARM_UP_STEPS,
-            1 - self.steps_done / stage.falling_steps,
-        )
+        rate = np.interp(self.steps_done, (0, stage.steps), stage.rates)
+        rate *= min((self.steps_done + 1) / _WARM_UP_STEPS, 1)
         self.steps_done += 1
         errors, _, weights = self.batches.run(self.network, stage, crops)
         (weights * (errors + _NEGLIGIBLE_ERROR**2).sqrt()).mean().backward()
         for optimiser, share in zip(self.optimisers, (stage.share_at_ends, 1), strict=True):
             for group in optimiser.param_groups:
-                group["lr"] = share * stage.rate * min(warm, left)
+                group["lr"] = share * float(rate)
             optimiser.step()
             optimiser.zero_grad()
 
@@ -81,7 +88,7 @@ class Trainer:
         """The mean PSNR in dB of each kind of damage, always on the same examples."""
         batches, found = Batches(self.stage, 0), defaultdict(list)
         full_scale = encode_change(np.ones((1, 1, 1))).item() ** 2
-        for _ in range(_SCORED_BATCHES):
+        for _ in range(_SAMPLE):
             errors, names, _ = batches.run(self.network, self.stage, held_out)
             for name, error in zip(names, errors.tolist(), strict=True):
                 found[name].append(10 * np.log10(full_scale / (error + _NEGLIGIBLE_ERROR**2)))
@@ -99,16 +106,20 @@ class Trainer:
             part.load_state_dict(state)
 
 
+def _planes(examples: list[Example]) -> Tensor:
+    planes = np.stack([encode(example.damaged, example.hints) for example in examples])
+    return torch.from_numpy(planes).contiguous(memory_format=torch.channels_last)
+
+
 def _errors(network: Network, examples: list[Example]) -> tuple[Tensor, Tensor]:
     """The network's outputs, and the mean squared error of each."""
-    inputs = np.stack([encode(example.damaged, example.hints) for example in examples])
-    targets, counted = np.zeros((2, *inputs[:, :3].shape), np.float32)
+    planes = _planes(examples)
+    targets, counted = np.zeros((2, *planes[:, :3].shape), np.float32)
     for index, example in enumerate(examples):
         channels = len(example.clean)
         targets[index, :channels] = encode_change(example.clean - example.damaged)
         counted[index, :channels] = example.counted
     with torch.autocast("cpu", torch.bfloat16):
-        planes = torch.from_numpy(inputs).contiguous(memory_format=torch.channels_last)
         outputs = network(planes).float()
     squares = (outputs - torch.from_numpy(targets)).square() * torch.from_numpy(counted)
     return outputs.detach(), squares.mean((2, 3)).sum(1)

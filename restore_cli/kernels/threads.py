@@ -6,7 +6,7 @@ safe under any caller's threads, compiles quickly, and does not spin when cores 
 
 import math
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
@@ -18,7 +18,6 @@ from typing import Any, TypeVar
 from restore_cli.control_groups import groups
 
 T = TypeVar("T")
-U = TypeVar("U")
 
 # Waking a thread costs about as much as this many simple element updates.
 _WORK_PER_THREAD = 100_000
@@ -92,13 +91,14 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_orders.cache_clear)
 
 
-def side_by_side(first: Callable[[], T], second: Callable[[], U]) -> tuple[T, U]:
-    """Two independent pieces of work, with half of the threads each."""
+def in_parallel(works: Sequence[Callable[[], T]]) -> list[T]:
+    """The results of independent pieces of work, which share the threads."""
     if thread_count() == 1:
-        return first(), second()
-    with limited_threads(thread_count() // 2), ThreadPoolExecutor(1) as helper:
-        other = helper.submit(copy_context().run, second)
-        return first(), other.result()
+        return [work() for work in works]
+    workers = min(thread_count(), len(works))
+    with limited_threads(thread_count() // workers), ThreadPoolExecutor(workers) as helpers:
+        futures = [helpers.submit(copy_context().run, work) for work in works]
+        return [future.result() for future in futures]
 
 
 def bands(rows: int, work: int) -> list[tuple[int, int]]:

@@ -6,11 +6,14 @@ with a level s that falls from pass to pass. The fit counts only what was seen.
 """
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
-from scipy import ndimage
 
 from restore_cli.arrays import Array
+from restore_cli.learned.clipping import CLIPPED, clipped_lights
+from restore_cli.learned.fit_step import Spread, fit_step
+from restore_cli.learned.flat_start import flat_start
 from restore_cli.learned.network import cleaned
 from restore_cli.learned.planes import Hints
 from restore_cli.light import light_per_value, to_encoded, to_linear
@@ -19,6 +22,11 @@ from restore_cli.operators.canvas import Canvas, power
 # These numbers were measured on Set12 and two other photographs, under shakes, discs and Gaussians.
 # More passes gain under 0.1 dB.
 _FIRST_LEVEL, _LAST_LEVEL, _PASSES = 25 / 255, 5 / 255, 4
+# A kernel's error leaves a misfit with the scene's own falling spectrum, and fitting that rings. So
+# an inexact fit expects a share of its noise to be white, and up to this much to fall off within so
+# many pixels. Chosen by eye on real shakes; it costs 0.2 dB on Levin's and Köhler's sets.
+_WHITE_SHARE, _MOST_FALLING, _FALLING_FROM = 0.8, 0.0075, 10
+_INEXACT_LEVELS = 28 / 255, 16 / 255, 9 / 255
 # Noise then leaves the fit's step with a spectral peak of about the level.
 _COUPLING = 0.23
 # The network for white noise does best under an exact kernel with this share of its power in the
@@ -28,7 +36,7 @@ _THIN, _LAST_LEVEL_PER_NOISE, _LOWEST_LEVEL = 0.1, 2, 1.5 / 255
 # The network for deblurring does best when it is told of this many times the noise.
 _CAUTION = 1.35
 # Conjugate-gradient steps. After the start, the scene predicts what was not seen quite well.
-_STEPS_AT_START, _STEPS = 20, 2
+_STEPS_AT_START, _STEPS, _STEPS_IN_LIGHT = 10, 2, 8
 # The start takes a photograph's steps to be about this large, up to a distance of so many pixels.
 _TYPICAL_STEP, _TYPICAL_DISTANCE = 0.05, 18
 # The network is least sure near the edge of what it is given, so that edge is kept away.
@@ -38,20 +46,6 @@ _MIRRORS = np.s_[:, :], np.s_[::-1, ::-1], np.s_[::-1, :], np.s_[:, ::-1]
 _GLOW = 0.01
 # The network has seen nothing far beyond black and white, so brighter light goes round it.
 _DARKEST, _BRIGHTEST = -0.2, 1.2
-# JPEG leaves a clipped light a little under white.
-_CLIPPED = 0.985
-# A light far above white ends abruptly: the picture falls by this much within so many pixels. Those
-# pixels hold more of its light than any scene that stays in range explains.
-_CLIFF, _RIM = 0.35, 3
-
-
-def clipped_lights(plane: Array) -> Array:
-    """Where the light may have been more than the stored value says."""
-    if plane.max() < _CLIPPED:
-        return np.zeros(plane.shape, bool)
-    cores = ndimage.uniform_filter(plane, 3) > _CLIPPED
-    cliffs = cores & (ndimage.minimum_filter(plane, 2 * _RIM + 1) < 1 - _CLIFF)
-    return cores | ndimage.maximum_filter(cliffs, 2 * _RIM + 1)
 
 
 @dataclass(frozen=True)
@@ -81,21 +75,32 @@ class Deblurring:
         passed, is_fine = power(self.blur), canvas.laplacian > 2
         is_thin = passed.sum(where=is_fine) > _THIN * passed.sum()
         self.stays_white = bool(is_thin) and not (shot.is_inexact or shot.is_linear)
+        #: The noise's power at each frequency.
+        self.noise_power: Array | float = noise**2
+        if shot.is_inexact:
+            falling = min(noise, _MOST_FALLING) ** 2 / (canvas.laplacian + _FALLING_FROM**-2)
+            self.noise_power = (_WHITE_SHARE * noise) ** 2 + falling
 
     @property
     def levels(self) -> list[float]:
+        if self.shot.is_inexact:
+            return list(_INEXACT_LEVELS)
         last = _LAST_LEVEL
         if self.stays_white:
             last = min(max(_LAST_LEVEL_PER_NOISE * self.noise, _LOWEST_LEVEL), last)
         return np.geomspace(_FIRST_LEVEL, last, _PASSES).tolist()
 
+    def resume(self, scene: Array) -> None:
+        """Go on from a scene on the canvas, for data in which nothing is clipped."""
+        self.scene[:], self.seen[:], self.passes = scene, True, 1
+
     def advance(self, level: float) -> Array:
         """One pass. Returns the frame, as a view that the next pass overwrites."""
-        noise = self.noise * (1 if self.stays_white else _CAUTION)
+        caution = 1 if self.stays_white else _CAUTION
         for channel in range(len(self.scene)):
             if not self.passes:
                 self._start(channel)
-            self._fit(channel, _COUPLING * (noise / level) ** 2)
+            self._fit(channel, _COUPLING * (caution / level) ** 2 * self.noise_power)
         usual = np.clip(self.scene, _DARKEST, _BRIGHTEST)
         self.scene -= _BRIGHTEST
         np.maximum(self.scene, 0, out=self.scene)
@@ -107,100 +112,61 @@ class Deblurring:
         return self.scene[:, *self.canvas.frame]
 
     def residual(self, channel: int) -> Array:
-        """The stored values minus those that the scene predicts, where they can be compared."""
+        """The stored values minus those that the scene predicts. No light is too much for white."""
         shot, scene = self.shot, self.scene[channel]
         light = self.canvas.filtered(to_linear(scene) if shot.is_linear else scene, self.blur)
-        seen = light[self.canvas.frame]
-        residual = shot.data[channel] - (to_encoded(seen) if shot.is_linear else seen)
-        return residual * self.seen[channel]
+        seen, data = light[self.canvas.frame], shot.data[channel]
+        residual = data - (to_encoded(seen) if shot.is_linear else seen)
+        residual[(data > CLIPPED) & (residual < 0)] = 0
+        return residual if shot.missing is None else residual * ~shot.missing[channel]
 
-    def misfit(self) -> float:
-        """The root mean square of the residual."""
-        squares = [np.mean(self.residual(channel) ** 2) for channel in range(len(self.scene))]
-        return float(np.sqrt(np.mean(squares)))
+    def squared_residual(self) -> Array:
+        """Summed over the channels."""
+        return reduce(np.add, (self.residual(channel) ** 2 for channel in range(len(self.scene))))
 
     def _start(self, channel: int) -> None:
-        """A linear deblurring with a smooth prior, which alone can guess the unseen margin."""
         data = self.shot.data[channel]
-        self.scene[channel] = data.mean()
-        light, _, residual, seen = self._compared(channel)
-        smooth = 1 / np.sqrt(self.canvas.laplacian + _TYPICAL_DISTANCE**-2)
-        hold = (self.noise / _TYPICAL_STEP) ** 2
-        change = self._update(self.blur * smooth, residual, seen, hold, _STEPS_AT_START)
-        self._move(channel, light + self.canvas.filtered(change, smooth))
+        if self.stays_white:
+            seen = self.seen[channel]
+            self.scene[channel] = flat_start(self.canvas, self.blur, data, seen, self.noise)
+        else:
+            self._start_smoothly(channel)
         # No data holds up a clipped light, so it starts as it was stored.
-        np.copyto(
-            self.scene[channel][self.canvas.frame],
-            data,
-            where=~self.seen[channel] & (data > _CLIPPED),
-        )
+        lights = ~self.seen[channel] & (data > CLIPPED)
+        np.copyto(self.scene[channel][self.canvas.frame], data, where=lights)
 
-    def _fit(self, channel: int, hold: float) -> None:
-        light, shown, residual, seen = self._compared(channel)
-        variances, steps = None, _STEPS
-        if self.shot.is_linear:
-            # Noise and prior are even in the stored values, so in light they grow with the slope.
-            variances = light_per_value(light + _GLOW) ** 2, light_per_value(shown + _GLOW) ** 2
-            steps *= 3
-        self._move(channel, light + self._update(self.blur, residual, seen, hold, steps, variances))
+    def _start_smoothly(self, channel: int) -> None:
+        """A linear deblurring with a smooth prior, which also guesses the unseen margin.
 
-    def _compared(self, channel: int) -> tuple[Array, Array, Array, Array]:
-        """The scene as it was blurred; the data, or else its prediction; the residual; the mask."""
+        In light, a kernel's error would ring black in the shadows, so that takes an exact one.
+        """
+        canvas, data = self.canvas, self.shot.data[channel]
+        in_light = self.shot.is_linear and not self.shot.is_inexact
+        data = to_linear(data) if in_light else data
+        seen, mean = self._on_canvas(self.seen[channel]), data.mean()
+        smooth = 1 / np.sqrt(canvas.laplacian + _TYPICAL_DISTANCE**-2)
+        residual, hold = seen * self._on_canvas(data - mean), self.noise_power / _TYPICAL_STEP**2
+        change = fit_step(canvas, self.blur * smooth, residual, seen, hold, _STEPS_AT_START)
+        scene = mean + canvas.filtered(change, smooth)
+        self.scene[channel] = to_encoded(np.maximum(scene, -_GLOW)) if in_light else scene
+
+    def _fit(self, channel: int, hold: Array | float) -> None:
         canvas, data, light = self.canvas, self.shot.data[channel], self.scene[channel]
         if self.shot.is_linear:
             data, light = to_linear(data), to_linear(light)
-        shown = canvas.filtered(light, self.blur)
-        residual, seen = np.zeros((2, *canvas.shape), np.float32)
-        seen[canvas.frame] = self.seen[channel]
-        residual[canvas.frame] = (data - shown[canvas.frame]) * self.seen[channel]
+        shown, seen = canvas.filtered(light, self.blur), self._on_canvas(self.seen[channel])
+        residual = seen * self._on_canvas(data - shown[canvas.frame])
+        if not self.shot.is_linear:
+            light += fit_step(canvas, self.blur, residual, seen, hold, _STEPS)
+            return
+        # Noise and prior are even in the stored values, so in light they grow with the slope.
         shown[canvas.frame] = data
-        return light, shown, residual, seen
+        spread = Spread(light_per_value(light + _GLOW), light_per_value(shown + _GLOW))
+        light += fit_step(canvas, self.blur, residual, seen, hold, _STEPS_IN_LIGHT, spread)
+        self.scene[channel] = to_encoded(np.maximum(light, -_GLOW))
 
-    def _move(self, channel: int, light: Array) -> None:
-        is_linear = self.shot.is_linear
-        self.scene[channel] = to_encoded(np.maximum(light, -_GLOW)) if is_linear else light
-
-    def _update(
-        self,
-        blur: Array,
-        residual: Array,
-        seen: Array,
-        hold: float,
-        steps: int,
-        variances: tuple[Array, Array] | None = None,
-    ) -> Array:
-        """P·Kᵀ(K·P·Kᵀ + ρN)⁻¹r over the pixels seen, for `variances` P and N, or else ones.
-
-        Conjugate gradients, preconditioned by the Fourier inverse of the even, periodic case.
-        """
-        canvas, passed, adjoint = self.canvas, power(blur), blur.conj()
-        even = passed + hold
-        inverse, scale = 1 / even, seen
-        if variances:
-            scale = seen / np.sqrt(np.maximum(canvas.filtered(variances[0], blur), 1e-3))
-
-        def system(weights: Array) -> Array:
-            if not variances:
-                return canvas.filtered(weights, even)
-            change = variances[0] * canvas.filtered(weights, adjoint)
-            return canvas.filtered(change, blur) + hold * variances[1] * weights
-
-        weights, direction, last = np.zeros_like(residual), np.zeros_like(residual), 1.0
-        for _ in range(steps):
-            descent = scale * canvas.filtered(scale * residual, inverse)
-            size = _dot(residual, descent)
-            if size <= 0:
-                break
-            direction *= size / last
-            direction += descent
-            bend = system(direction)
-            length, last = size / _dot(direction, bend), size
-            weights += length * direction
-            residual -= length * bend
-        change = canvas.filtered(weights, adjoint)
-        return variances[0] * change if variances else change
-
-
-def _dot(first: Array, second: Array) -> float:
-    # Not BLAS, whose threads ignore --threads.
-    return float(np.einsum("ij,ij->i", first, second).sum(dtype=float))
+    def _on_canvas(self, plane: Array) -> Array:
+        """With zeros around it."""
+        placed = np.zeros(self.canvas.shape, np.float32)
+        placed[self.canvas.frame] = plane
+        return placed

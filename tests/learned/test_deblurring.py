@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from restore_cli.learned.deblurring import Deblurring, Shot, clipped_lights
+from restore_cli.learned.clipping import clipped_lights
+from restore_cli.learned.deblurring import Deblurring, Shot
+from restore_cli.learned.fit_step import Spread, fit_step
 from restore_cli.light import light_per_value, to_encoded, to_linear
 
 
@@ -20,9 +22,8 @@ def test_the_step_on_the_fit_solves_its_least_squares(is_weighted, rng):
     blur = np.array([signal.convolve(point, kernel, "same")[seen > 0] for point in points]).T
     fit = blur.T / noise[seen > 0]
     expected = np.linalg.solve(fit @ blur + np.diag(hold / prior.ravel()), fit @ residual[seen > 0])
-    found = deblurring._update(
-        deblurring.blur, residual, seen, hold, 40, (prior, noise) if is_weighted else None
-    )
+    spread = Spread(prior**0.5, noise**0.5) if is_weighted else None
+    found = fit_step(canvas, deblurring.blur, residual, seen, hold, 40, spread)
     assert found.ravel() == pytest.approx(expected, abs=2e-3)
 
 

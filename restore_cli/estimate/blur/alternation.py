@@ -17,10 +17,10 @@ _MARGIN_SMOOTHNESS, _MARGIN_ROUNDS = 0.02, 4
 
 
 class Blurred:
-    """A grey picture on a canvas. What was not seen, or was clipped, follows the prediction."""
+    """A grey picture on a canvas. What lies outside the frame follows the prediction."""
 
-    def __init__(self, plane: Array, clipped: Array | None, kernel: Array) -> None:
-        self.plane, self.clipped = plane, clipped
+    def __init__(self, plane: Array, kernel: Array) -> None:
+        self.plane = plane
         self.canvas = canvas = Canvas(plane.shape, kernel.shape)
         self.data = canvas.holding(plane)
         passed = power(canvas.transfer(kernel))
@@ -29,12 +29,8 @@ class Blurred:
             self.follow(canvas.filtered(self.data, explained))
 
     def follow(self, prediction: Array) -> None:
-        """Overwrites `prediction`. More light than a clipped pixel shows is no misfit."""
-        seen = prediction[self.canvas.frame]
-        if self.clipped is None:
-            seen[...] = self.plane
-        else:
-            seen[...] = np.where(self.clipped, np.maximum(seen, self.plane), self.plane)
+        """Overwrites `prediction`."""
+        prediction[self.canvas.frame] = self.plane
         self.data = prediction
 
     def cartoon(self, kernel: Array, cost: float) -> tuple[Array, Array]:
@@ -64,16 +60,14 @@ class Blurred:
     def refitted(self, kernel: Array, edges: Array, ridge: float, floor: float = 0) -> Array:
         """The k ≥ 0 of least Σ w·(k∗edges − Db)² + (ridge·‖edges‖² + floor)·‖k‖².
 
-        The weights w are low where the model fits badly: at lights, in texture that the edges miss,
-        and where the blur differs. They vary slowly, so the normal matrix is an autocorrelation.
+        The weights w are low where the model fits badly: in texture that the edges miss, and where
+        the blur differs. They vary slowly, so the normal matrix is an autocorrelation.
         """
         canvas, reach = self.canvas, tuple(side // 2 for side in kernel.shape)
         spectra = canvas.spectrum(edges)
         residual = gradient(self.data) - canvas.planes(spectra * canvas.transfer(kernel))
         seen = np.zeros(canvas.shape, np.float32)
         seen[canvas.frame][:-1, :-1] = 1
-        if self.clipped is not None:
-            seen[canvas.frame][self.data[canvas.frame] > self.plane] = 0
         misfit, strength = (
             ndimage.uniform_filter(steps[0] ** 2 + steps[1] ** 2, max(9, *kernel.shape))
             for steps in (residual * seen, edges)

@@ -4,31 +4,31 @@ Each family puts up its best kernel, and `evidence` ranks them. Deblurring with 
 more harm than leaving the picture alone, so the winner must also clearly beat no blur.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from restore_cli.arrays import Array
-from restore_cli.estimate.blur.evidence import Witness, by_chance
+from restore_cli.estimate.blur.alternation import Blurred
+from restore_cli.estimate.blur.evidence import Witness, by_chance, phase_evidence
 from restore_cli.estimate.blur.families import BlurEstimate, estimate_blur
-from restore_cli.estimate.blur.shake import (
-    FRAME_PER_KERNEL,
-    WIDEST,
-    Refinement,
-    estimate_shake,
-)
+from restore_cli.estimate.blur.levelling import away_from, levelled, reweighted
+from restore_cli.estimate.blur.shake import FRAME_PER_KERNEL, WIDEST, estimate_shake, refined
 from restore_cli.estimate.blur.support import centred, spread
 from restore_cli.estimate.blur.trial import acted_on_light
-from restore_cli.kernels.threads import side_by_side
-from restore_cli.learned.deblurring import clipped_lights
+from restore_cli.kernels.threads import in_parallel
+from restore_cli.learned.clipping import clipped_lights
 from restore_cli.light import to_linear
 from restore_cli.notes import progress
 
 # In pixels. Up to this spread, a kernel is the softness of any lens.
 _SHARP_SPREAD = 1.0
 _LEAST_SIDE = 64
+# Where lights leave less of the frame than this, they are taken for white paper.
+_LEAST_TRUSTED = 0.4
 
 
 class Verdict(NamedTuple):
@@ -53,8 +53,8 @@ class Contest:
     noise: float
 
     def among_all(self) -> Verdict:
-        shake, from_spectrum = side_by_side(partial(self._shake, self._widest), self._family)
-        family, spectrum = from_spectrum
+        works: list[Callable[[], Any]] = [partial(self._shake, self._widest), self._family]
+        shake, (family, spectrum) = in_parallel(works)
         if shake.kernel is None:
             return family or (shake if spectrum.family == "sharp" else Verdict("unknown"))
         if shake.evidence - by_chance(max(shake.kernel.shape)) > (
@@ -75,7 +75,7 @@ class Contest:
         """From the stored values, even if the blur acted on light: dark edges count there too."""
         if min(self._grey.shape) < _LEAST_SIDE or not np.ptp(self._grey):
             return Verdict("unknown")
-        kernel = estimate_shake(self._grey, self._clipped, widest)
+        kernel = estimate_shake(self._witness.plane, self._levelled, widest)
         if spread(kernel) < _SHARP_SPREAD:
             return Verdict("sharp")
         evidence = self._witness.evidence(centred(kernel)).total
@@ -84,16 +84,22 @@ class Contest:
     def _finished(self, shake: Verdict, widest: int) -> Verdict:
         assert shake.kernel is not None
         progress("refining the blur", 0, 1)
-        refinement = Refinement(self._grey, self._clipped, shake.kernel, widest)
+        rough = shake.kernel
+
+        def fitted(is_linear: bool) -> tuple[Array, float]:
+            plane = levelled(self._light, self._trust) if is_linear else self._levelled
+            kernel = refined(plane, rough, widest)
+            return kernel, phase_evidence(Blurred(plane, kernel), kernel)
+
         if self.is_linear is not None:
-            return shake._replace(
-                kernel=refinement.kernel(self.is_linear), is_linear=self.is_linear
-            )
+            return shake._replace(kernel=fitted(self.is_linear)[0], is_linear=self.is_linear)
         # A kernel fits the light that it was fitted in, so each light gets its own.
-        encoded, linear = side_by_side(
-            *(partial(refinement.kernel, each) for each in (False, True))
+        (encoded, to_beat), (linear, evidence) = in_parallel(
+            [partial(fitted, False), partial(fitted, True)]
         )
-        is_linear = acted_on_light(self.picture, encoded, self.missing, self.noise, own=linear)
+        is_linear = evidence > to_beat - by_chance(max(rough.shape)) and acted_on_light(
+            self.picture, encoded, self.missing, self.noise, own=linear
+        )
         return shake._replace(kernel=linear if is_linear else encoded, is_linear=is_linear)
 
     def _family(self) -> tuple[Verdict | None, BlurEstimate]:
@@ -118,9 +124,7 @@ class Contest:
         return replace(found, noise_floor=None) if is_linear else found
 
     def _judged(self, found: BlurEstimate, is_linear: bool) -> Verdict:
-        witness = self._witness
-        if is_linear:
-            witness = Witness(to_linear(self.picture).mean(axis=0, dtype=np.float32), self._clipped)
+        witness = self._witness_of(self._light) if is_linear else self._witness
         kernel = found.kernel()
         return Verdict(found.family, found, kernel, is_linear, witness.evidence(kernel).total)
 
@@ -136,15 +140,28 @@ class Contest:
     @cached_property
     def _grey(self) -> Array:
         grey = self.picture.mean(axis=0)
-        if not (self.clips or self.is_linear) and (span := np.ptp(grey)):
-            grey = 0.9 * (grey - grey.min()) / span
-        return grey.astype(np.float32)
+        # A measurement's offset would use up single precision.
+        return (grey - grey.min()).astype(np.float32)
 
     @cached_property
-    def _clipped(self) -> Array | None:
-        clipped = clipped_lights(self.picture.max(axis=0)) if self.clips else None
-        return clipped if clipped is not None and clipped.any() else None
+    def _light(self) -> Array:
+        return to_linear(self.picture).mean(axis=0, dtype=np.float32)
+
+    @cached_property
+    def _trust(self) -> Array | None:
+        """A weight for each pixel, which is low around clipped lights."""
+        lights = clipped_lights(self.picture.max(axis=0)) if self.clips else None
+        trust = away_from(lights) if lights is not None and lights.any() else None
+        return trust if trust is not None and trust.mean() > _LEAST_TRUSTED else None
+
+    @cached_property
+    def _levelled(self) -> Array:
+        return levelled(self._grey, self._trust)
 
     @cached_property
     def _witness(self) -> Witness:
-        return Witness(self._grey, self._clipped)
+        return self._witness_of(self._grey)
+
+    def _witness_of(self, grey: Array) -> Witness:
+        """Not levelled, so that a sharp subject outweighs a soft background."""
+        return Witness(grey if self._trust is None else reweighted(grey, self._trust))

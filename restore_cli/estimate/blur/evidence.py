@@ -47,24 +47,16 @@ def by_chance(width: float) -> float:
 class Witness:
     """A grey picture that is asked about one kernel after another."""
 
-    def __init__(self, plane: Array, clipped: Array | None) -> None:
-        self.plane, self.clipped = plane, clipped
-        # Clipped edges have lost their shape. But a page's white is no light, and its edges count.
-        self.weights = np.ones_like(plane)
-        if clipped is not None and clipped.mean() < 0.5:
-            self.weights[clipped] = 0
-        self.plain, detail = self._surprise(Blurred(plane, None, _ORDINARY_LENS), _ORDINARY_LENS)
+    def __init__(self, plane: Array) -> None:
+        self.plane = plane
+        self.plain, detail = self._surprise(Blurred(plane, _ORDINARY_LENS), _ORDINARY_LENS)
         # So one sharp subject outweighs any amount of soft background.
         self.say = detail**2 + 1e-30
 
     def evidence(self, kernel: Array) -> Evidence:
-        blurred = Blurred(self.plane, self.clipped, kernel)
-        canvas, blur = blurred.canvas, blurred.canvas.transfer(kernel)
-        wiener = canvas.spectrum(blurred.data) / (power(blur) + _SMOOTHNESS * canvas.laplacian)
-        # The two have one power spectrum, and so the same noise and the same sharpening.
-        undone, left = (self._steps(blurred, wiener * part) for part in (blur.conj(), np.abs(blur)))
+        blurred = Blurred(self.plane, kernel)
         softness = np.average(self.plain - self._surprise(blurred, kernel)[0], weights=self.say)
-        return Evidence(_peakedness(undone) - _peakedness(left), float(softness))
+        return Evidence(phase_evidence(blurred, kernel), float(softness))
 
     def _surprise(self, blurred: Blurred, kernel: Array) -> tuple[Array, Array]:
         """For each block: −log likelihood a pixel, and detail.
@@ -77,15 +69,24 @@ class Witness:
         fits = []
         for share in _NOISE_SHARES:
             whitening = 1 / np.sqrt(power(blur) + share * canvas.laplacian)
-            variance = ndimage.uniform_filter(self._steps(blurred, aligned * whitening), 3)
+            variance = ndimage.uniform_filter(_steps(blurred, aligned * whitening), 3)
             surprise = np.log(variance + (0.03 * variance.mean() + 1e-20)) / 2
             fits.append((_blocks(surprise) - np.log(whitening).mean(), _blocks(variance)))
         return min(fits, key=lambda fit: fit[0].mean())
 
-    def _steps(self, blurred: Blurred, spectrum: Array) -> Array:
-        """The squared gradient in the frame."""
-        steps = gradient(blurred.canvas.planes(spectrum))[:, *blurred.canvas.frame] * self.weights
-        return (steps[0] ** 2 + steps[1] ** 2)[2:-2, 2:-2]
+
+def phase_evidence(blurred: Blurred, kernel: Array) -> float:
+    canvas, blur = blurred.canvas, blurred.canvas.transfer(kernel)
+    wiener = canvas.spectrum(blurred.data) / (power(blur) + _SMOOTHNESS * canvas.laplacian)
+    # The two have one power spectrum, and so the same noise and the same sharpening.
+    undone, left = (_steps(blurred, wiener * part) for part in (blur.conj(), np.abs(blur)))
+    return _peakedness(undone) - _peakedness(left)
+
+
+def _steps(blurred: Blurred, spectrum: Array) -> Array:
+    """The squared gradient in the frame."""
+    steps = gradient(blurred.canvas.planes(spectrum))[:, *blurred.canvas.frame]
+    return (steps[0] ** 2 + steps[1] ** 2)[2:-2, 2:-2]
 
 
 def _peakedness(squares: Array) -> float:

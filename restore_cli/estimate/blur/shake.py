@@ -6,8 +6,7 @@ the likeness of the estimates to known kernels, on simulated shakes of the train
 on part of Levin's, Köhler's and Lai's sets.
 """
 
-from copy import copy
-from functools import cache
+from functools import cache, partial
 from math import ceil, log2
 from typing import NamedTuple
 
@@ -18,8 +17,8 @@ from restore_cli.arrays import Array
 from restore_cli.estimate.blur.alternation import Blurred
 from restore_cli.estimate.blur.evidence import Witness, by_chance
 from restore_cli.estimate.blur.support import centred, pruned, rescaled, with_room
+from restore_cli.kernels.threads import in_parallel
 from restore_cli.learned.deblurring import Deblurring, Shot
-from restore_cli.light import to_linear
 from restore_cli.notes import progress
 from restore_cli.operators.canvas import gradient
 
@@ -37,105 +36,104 @@ class Attempt(NamedTuple):
     first_width: int
     #: The share of the greatest width that is allowed.
     share: float
+    #: Whether it sees the picture with its contrast levelled.
+    is_levelled: bool
 
 
 # The alternation has many fixed points. Each attempt finds some kernels that the others miss.
-_ATTEMPTS = (Attempt(0.035, 0.3, 14, 1), Attempt(0.06, 0.6, 7, 1), Attempt(0.07, 0.3, 12, 0.5))
+_ATTEMPTS = (
+    Attempt(0.035, 0.3, 14, 1, is_levelled=False),
+    Attempt(0.06, 0.6, 7, 1, is_levelled=True),
+    Attempt(0.07, 0.3, 12, 0.5, is_levelled=True),
+)
 # They race up to the first copy that has about this many pixels, and the best goes on alone.
 _RACE_PIXELS = 120_000
 _USUAL_STD, _STEPS_SAY = 0.22, 0.7
 # What an edge costs in the smallest copy, and at full size.
 _FIRST_COST, _LAST_COST = 4e-3, 6e-4
 _ROUNDS, _LEAST_MARGIN, _MARGIN_SHARE, _RIDGE_FLOOR, _FAINTEST = 5, 8, 0.4, 4.0, 0.12
+# After the race, the kernel only needs to follow the larger copies.
+_LATE_ROUNDS = 3
 # The ridge also fattens the kernel, so the last rounds have only what keeps it from speckling.
 _FINE_ROUNDS, _FINE_COST, _FINE_FAINTEST, _RIDGE_PER_PIXEL = 3, 3e-4, 0.06, 7e-4
 # Cartoons have harder edges than scenes do. The network's scenes err the other way, and more
 # rounds with them would make the kernel too thin.
-_LEARNED_ROUNDS, _LEARNED_LEVEL, _LEARNED_NOISE = 2, 30 / 255, 0.03
+_LEARNED_ROUNDS, _LEARNED_LEVEL, _LEARNED_NOISE = 2, 21 / 255, 0.021
+# The network knows only values between black and white, so it gets a picture of this contrast.
+_LEARNED_STD = 0.154
 
 
-def estimate_shake(plane: Array, clipped: Array | None, widest: int) -> Array:
+def estimate_shake(plane: Array, levelled: Array, widest: int) -> Array:
     """A rough kernel, at most `widest` pixels wide, for a grey picture that is not constant."""
-    pyramid = _Pyramid(plane * (_USUAL_STD / float(plane.std())), clipped, widest)
+    pyramids = _Pyramid(plane, widest), _Pyramid(levelled, widest)
     finish = max(int(log2(plane.size / _RACE_PIXELS)), 0)
-    witness, runners = Witness(*pyramid.copy(finish)), []
-    for number, attempt in enumerate(_ATTEMPTS):
-        progress("estimating the blur", number, len(_ATTEMPTS) + finish)
-        kernel = None
+    witness = Witness(pyramids[True].copy(finish))
+
+    def race(attempt: Attempt) -> tuple[float, Array, Attempt]:
+        pyramid, kernel = pyramids[attempt.is_levelled], None
         for level in range(max(pyramid.top(attempt), finish), finish - 1, -1):
-            kernel = pyramid.fitted(kernel, level, attempt)
+            kernel = pyramid.fitted(kernel, level, attempt, _ROUNDS)
         assert kernel is not None
         chance = by_chance(max(kernel.shape) * 2 ** (finish / 2))
-        runners.append((witness.evidence(centred(kernel)).total - chance, kernel, attempt))
+        return witness.evidence(centred(kernel)).total - chance, kernel, attempt
+
+    progress("estimating the blur", 0, finish + 1)
+    runners = in_parallel([partial(race, attempt) for attempt in _ATTEMPTS])
     _, kernel, attempt = max(runners, key=lambda runner: runner[0])
-    for done, level in enumerate(reversed(range(finish)), len(_ATTEMPTS)):
-        progress("estimating the blur", done, len(_ATTEMPTS) + finish)
-        kernel = pyramid.fitted(kernel, level, attempt._replace(share=1))
+    for done, level in enumerate(reversed(range(finish)), 1):
+        progress("estimating the blur", done, finish + 1)
+        kernel = pyramids[True].fitted(kernel, level, attempt._replace(share=1), _LATE_ROUNDS)
     return kernel
 
 
 class _Pyramid:
     """Copies of a picture. That of level n has 2ⁿ times fewer pixels."""
 
-    def __init__(self, plane: Array, clipped: Array | None, widest: int) -> None:
-        self.plane, self.clipped, self.widest = plane, clipped, widest
-        self.copy = cache(self._copy)
+    def __init__(self, plane: Array, widest: int) -> None:
+        self.widest, plane = widest, plane * (_USUAL_STD / float(plane.std()))
+        self.copy = cache(lambda level: _shrunk(plane, 2 ** (level / 2)))
 
     def top(self, attempt: Attempt) -> int:
         return max(ceil(2 * log2(self.widest * attempt.share / attempt.first_width)), 1)
 
-    def fitted(self, coarser: Array | None, level: int, attempt: Attempt) -> Array:
+    def fitted(self, coarser: Array | None, level: int, attempt: Attempt, rounds: int) -> Array:
         """The kernel at that level, from that of the level above or else from a point."""
-        plane, clipped = self.copy(level)
+        plane = self.copy(level)
         kernel = (
             np.ones((1, 1)) if coarser is None else pruned(rescaled(coarser, 2**0.5), _FAINTEST)
         )
         margin = max(_LEAST_MARGIN, int(_MARGIN_SHARE * max(kernel.shape)))
         widest = min(int(self.widest * attempt.share / 2 ** (level / 2)) + 3, self.widest)
         kernel = with_room(kernel, margin, widest)
-        blurred = Blurred(plane * _gain(plane, attempt.contrast), clipped, kernel)
-        for count in range(_ROUNDS):
-            way_left = min((level + 1 - count / _ROUNDS) / (self.top(attempt) + 1), 1)
+        blurred = Blurred(plane * _gain(plane, attempt.contrast), kernel)
+        for count in range(rounds):
+            way_left = min((level + 1 - count / rounds) / (self.top(attempt) + 1), 1)
             _, edges = blurred.cartoon(kernel, _LAST_COST * (_FIRST_COST / _LAST_COST) ** way_left)
             kernel = pruned(blurred.refitted(kernel, edges, attempt.ridge, _RIDGE_FLOOR), _FAINTEST)
         return with_room(kernel, 0, widest)
 
-    def _copy(self, level: int) -> tuple[Array, Array | None]:
-        factor = 2 ** (level / 2)
-        clipped = None if self.clipped is None else _shrunk(self.clipped, factor) > 0.5
-        return _shrunk(self.plane, factor), clipped
 
-
-class Refinement:
-    """Makes a rough kernel as thin as the picture asks. `plane` holds the stored values."""
-
-    def __init__(self, plane: Array, clipped: Array | None, kernel: Array, widest: int) -> None:
-        self.plane, self.widest = plane, widest
-        self.scale = _USUAL_STD / float(plane.std())
-        gain = self.scale * _gain(plane * self.scale, _ATTEMPTS[0].contrast)
-        kernel = with_room(kernel, 2, widest)
-        self.ridge = min(_RIDGE_PER_PIXEL / float(np.sum(kernel**2)), _ATTEMPTS[0].ridge)
-        self._blurred = blurred = Blurred(plane * gain, clipped, kernel)
-        for _ in range(_FINE_ROUNDS):
-            scene, edges = blurred.cartoon(kernel, _FINE_COST)
-            kernel = pruned(blurred.refitted(kernel, edges, self.ridge), _FINE_FAINTEST)
-        self._kernel, self._cartoon = kernel, scene / gain
-
-    def kernel(self, is_linear: bool) -> Array:
-        """Finished against the network's scenes, in light or in the stored values, and centred."""
-        kernel, blurred = self._kernel, copy(self._blurred)
-        shot = Shot(self.plane[None], kernel, None, is_linear)
-        learned = Deblurring(shot, _LEARNED_NOISE / self.scale, blurred.canvas)
-        learned.scene[0], learned.passes = self._cartoon, 1
-        blurred.plane = to_linear(self.plane) if is_linear else self.plane
-        for _ in range(_LEARNED_ROUNDS):
-            learned.blur = learned.canvas.transfer(kernel)
-            learned.advance(_LEARNED_LEVEL / self.scale)
-            scene = to_linear(learned.scene[0]) if is_linear else learned.scene[0]
-            blurred.follow(blurred.canvas.filtered(scene, learned.blur))
-            kernel = pruned(blurred.refitted(kernel, gradient(scene), self.ridge), _FINE_FAINTEST)
-        in_place = centred(kernel)
-        return in_place if max(in_place.shape) <= self.widest else with_room(kernel, 0, self.widest)
+def refined(plane: Array, kernel: Array, widest: int) -> Array:
+    """A rough kernel, made as thin as the picture asks, and centred."""
+    plane = (plane - plane.mean()) / plane.std()
+    gain = _USUAL_STD * _gain(plane * _USUAL_STD, _ATTEMPTS[0].contrast)
+    kernel = with_room(kernel, 2, widest)
+    ridge = min(_RIDGE_PER_PIXEL / float(np.sum(kernel**2)), _ATTEMPTS[0].ridge)
+    blurred = Blurred(plane * gain, kernel)
+    for _ in range(_FINE_ROUNDS):
+        scene, edges = blurred.cartoon(kernel, _FINE_COST)
+        kernel = pruned(blurred.refitted(kernel, edges, ridge), _FINE_FAINTEST)
+    blurred.plane = 0.5 + _LEARNED_STD * plane
+    learned = Deblurring(Shot(blurred.plane[None], kernel), _LEARNED_NOISE, blurred.canvas)
+    learned.noise_power = _LEARNED_NOISE**2
+    learned.resume(0.5 + _LEARNED_STD / gain * scene)
+    for _ in range(_LEARNED_ROUNDS):
+        learned.blur = learned.canvas.transfer(kernel)
+        learned.advance(_LEARNED_LEVEL)
+        blurred.follow(blurred.canvas.filtered(learned.scene[0], learned.blur))
+        kernel = pruned(blurred.refitted(kernel, gradient(learned.scene[0]), ridge), _FINE_FAINTEST)
+    in_place = centred(kernel)
+    return in_place if max(in_place.shape) <= widest else with_room(kernel, 0, widest)
 
 
 def _shrunk(plane: Array, factor: float) -> Array:

@@ -1,12 +1,13 @@
 """A short deblurring of a photograph's busiest part, which shows how well a kernel can fit it."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
 
 from restore_cli.arrays import Array
-from restore_cli.kernels.threads import side_by_side
+from restore_cli.kernels.threads import in_parallel
 from restore_cli.learned.deblurring import Deblurring, Shot
 from restore_cli.light import light_per_value, to_linear
 
@@ -15,13 +16,13 @@ _LEVELS, _LEAST_NOISE = (0.08, 0.04), 0.009
 # The most that linear light may leave, as a share of the stored values' misfit. Under a known disc
 # or shake it leaves less where it is right; a Gaussian has no zeros, and fits in either. Errors in
 # an estimated shake cost linear light more: it left up to 1.10 on simulations where it was right,
-# and more than this on 19 of Köhler's 24 captures, where it is wrong.
+# and over 1.2 where it was wrong.
 _MOST_IF_KNOWN, _MOST_IF_ESTIMATED = 1.0, 1.13
 
 
 def misfit(shot: Shot, noise: float) -> float:
     """What the fit leaves, as a root mean square: the noise, and the error of the model."""
-    return _tried(shot, noise).misfit()
+    return float(np.sqrt(np.mean(_residual(_tried(shot, noise)) ** 2)))
 
 
 def acted_on_light(
@@ -33,23 +34,29 @@ def acted_on_light(
         trial = _tried(shot, noise)
         # Halfway between stored values and light, so that neither is judged on its own ground.
         slopes = light_per_value(to_linear(trial.shot.data[0]))
-        return float(np.sqrt(np.mean(slopes * trial.residual(0) ** 2)))
+        return float(np.sqrt(np.mean(slopes * _residual(trial) ** 2)))
 
     # Both are tried on one window.
     window = (slice(None), *_busiest(data[len(data) // 2], max(kernel.shape)))
     stored = Shot(data[window], kernel, None if missing is None else missing[window])
     lit = replace(stored, kernel=kernel if own is None else own, is_linear=True)
-    encoded, linear = side_by_side(lambda: unexplained(stored), lambda: unexplained(lit))
+    encoded, linear = in_parallel([partial(unexplained, each) for each in (stored, lit)])
     return linear < (_MOST_IF_KNOWN if own is None else _MOST_IF_ESTIMATED) * encoded
+
+
+def _residual(trial: Deblurring) -> Array:
+    return trial.residual(0) * trial.seen[0]
 
 
 def _tried(shot: Shot, noise: float) -> Deblurring:
     channel = len(shot.data) // 2
     window = (slice(channel, channel + 1), *_busiest(shot.data[channel], max(shot.kernel.shape)))
     missing = None if shot.missing is None else shot.missing[window]
-    trial = Deblurring(
-        replace(shot, data=shot.data[window], missing=missing), max(noise, _LEAST_NOISE)
-    )
+    # Taken as inexact, the fit would be too loose to tell a good kernel from a bad one.
+    part = replace(shot, data=shot.data[window], missing=missing, is_inexact=False)
+    trial = Deblurring(part, max(noise, _LEAST_NOISE))
+    # Both lights need the same network.
+    trial.stays_white = False
     for level in _LEVELS:
         trial.advance(level)
     return trial

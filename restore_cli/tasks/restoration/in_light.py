@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from restore_cli.arrays import Array, Blocks
-from restore_cli.learned.deblurring import clipped_lights
+from restore_cli.learned.clipping import clipped_lights
 from restore_cli.light import to_encoded, to_linear
 from restore_cli.solvers.history import Monitor
 from restore_cli.tasks import metrics

@@ -138,13 +138,13 @@ def _blurred_noise(subject: Subject) -> float:
     if subject.spec.degradation.noise.std is None:
         # A camera's grain is strongest at middle frequencies, and those are amplified most.
         noise = max(misfit(shot, white), NetworkNoise(shot.data).plateau)
+    is_shake = subject.spec.degradation.blur.type == "shake"
     if subject.has_estimated_kernel:
-        is_shake = subject.spec.degradation.blur.type == "shake"
         contrast = float(pixel_sample(subject.filled).std(axis=1).mean())
         kernel_error = contrast * (_ERROR_OF_A_SHAKE if is_shake else _ERROR_OF_A_FAMILY)
     if subject.spec.model.inexact_blur is None:
         is_inexact = hypot(noise, kernel_error) > _MORE_THAN_NOISE * hypot(white, _LEAST_MISFIT)
-        subject.settle({"model.inexact_blur": is_inexact})
+        subject.settle({"model.inexact_blur": is_inexact or is_shake})
     return hypot(noise if subject.spec.model.inexact_blur else white, _ROUNDING, kernel_error)
 
 
@@ -165,12 +165,9 @@ def _passes(subject: Subject, piece: tuple[slice, int]) -> Iterator[Pass]:
     level = settings.lam and settings.lam**-0.5
     if subject.kernel is not None:
         with loading():
-            from restore_cli.learned.deblurring import Deblurring
+            from restore_cli.learned.checked import deblurrings
         assert level
-        deblurring = Deblurring(subject.shot(piece), level)
-        for each in deblurring.levels:
-            frame = deblurring.advance(each)
-            yield frame, frame.size * deblurring.misfit() ** 2
+        yield from deblurrings(subject.shot(piece), level)
         return
     picture = subject.data[piece].astype(np.float32, copy=False)
     missing = None if subject.unknown is None else subject.unknown[piece]

@@ -63,9 +63,9 @@ def test_sharp_is_said_only_on_evidence(rng):
 
 def test_the_evidence_tells_a_kernel_from_its_mirror_image():
     kernel, photo = hook(21), blurred(CAMERA, hook(21)).astype("f4")
-    right, turned = (Witness(photo, None).evidence(k).phase for k in (kernel, kernel[::-1, ::-1]))
+    right, turned = (Witness(photo).evidence(k).phase for k in (kernel, kernel[::-1, ::-1]))
     assert right > 0.05 and right > turned + 0.05
-    assert Witness(CAMERA.astype("f4"), None).evidence(kernel).total < 0
+    assert Witness(CAMERA.astype("f4")).evidence(kernel).total < 0
 
 
 @given(st.integers(0, 1000), st.integers(3, 40), st.floats(1, 3))
