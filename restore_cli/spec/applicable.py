@@ -19,7 +19,7 @@ SOLVER = ("algo", *PARAMETERS, "start", "stop", "tol", "max_iter", "precision", 
 _IMAGE = (*MASK, *IMAGE_MODEL, *LAYOUT, "reference", "simulate", *DAMAGE, *SOLVER)
 
 TASK_KEYWORDS: dict[str, tuple[str, ...]] = {
-    "deblur": (*BLUR, *OPTICS, *_IMAGE, "inexact_blur"),
+    "deblur": (*BLUR, *OPTICS, *_IMAGE, "inexact_blur", "keep_intensity"),
     "denoise": (*_IMAGE, "exact"),
     "inpaint": (*_IMAGE, "exact"),
     "segment": (

@@ -5,7 +5,7 @@ from typing import Any
 
 from restore_cli.spec.settings import setting_types
 
-_OF_MODELS = ("tv", "color", "bounds", "background_level", "second_order")
+_OF_MODELS = ("tv", "color", "bounds", "background_level", "second_order", "keep_intensity")
 CONVEX_ONLY = frozenset(
     {f"model.{name}" for name in _OF_MODELS}
     | {path for path in setting_types() if path.startswith("solver.")} - {"solver.threads"}
