@@ -121,7 +121,7 @@ def push_at(form: Form, grid: Grid, rows: Rows, grey: Array, c: int, j: Any) -> 
 def descend(
     form: Form, grid: Grid, fit: Fit, steps: Array, i: int, keep: bool, spare: Array
 ) -> tuple[float, float]:
-    """The primal step, and the squares of x's move and of x, which cost nothing if unused.
+    """The primal step, and the squares of x's move and of x.
 
     What only a measurement needs is stored only to `keep` it.
     """

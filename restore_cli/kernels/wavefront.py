@@ -73,8 +73,9 @@ def sweep(form: Form, by_blocks: bool, logged: bool) -> Callable[..., None]:
 
     With each iteration the two ends move down by their `drift`. A thread's band shrinks away from
     its neighbours, (1, −1), and then a wedge that grows from each seam, (−1, 1), does the rest.
-    The dual step is a projection or, `by_blocks`, a sweep of BCD. If `logged`, each row adds to
-    the `tally` while it is in the cache.
+    The dual step is a projection or, `by_blocks`, a sweep of BCD. Each row adds its move to
+    the `tally` while it is in the cache, and if `logged` its objective too. Only a leap's last
+    iteration can be measured afterwards.
     """
     certifiable = form[0] == SQUARED
 
@@ -88,6 +89,7 @@ def sweep(form: Form, by_blocks: bool, logged: bool) -> Callable[..., None]:
         grid: Grid,
         fit: Fit,
         table: Array,
+        is_last: bool,
     ) -> None:
         end = grid.x.shape[1]
         for front in range(top, bottom + 2 * len(table)):
@@ -99,11 +101,11 @@ def sweep(form: Form, by_blocks: bool, logged: bool) -> Callable[..., None]:
                         if logged and certifiable and grid.pushed.size:
                             relax = steps[_EARLIER_RELAX]
                             sums[CONJUGATE] += conjugate(form, grid, fit, relax, i, spare, True)
-                        keep = logged or k == len(table) - 1
+                        keep = logged or (is_last and k == len(table) - 1)
                         moved, size = descend(form, grid, fit, steps, i, keep, spare)
+                        sums[MOVED] += moved
+                        sums[SIZE] += size
                         if logged:
-                            sums[MOVED] += moved
-                            sums[SIZE] += size
                             sums[OBJECTIVE] += cost(form, grid, fit, i, True)
                         if by_blocks:
                             u, y = grid.ahead[0, i], grid.across[0, i]
@@ -124,20 +126,27 @@ def sweep(form: Form, by_blocks: bool, logged: bool) -> Callable[..., None]:
 
 @cache
 def measure(form: Form) -> Callable[..., tuple[float, ...]]:
-    """TV(x̃), and as far as they are `wanted`: ⟨Dx̃, y⟩, f(x̃) and f*(−Dᵀỹ)."""
+    """TV(x̃); ⟨Dx̃, y⟩ if it `pairs`; and for the `whole`, f(x̃) and any f*(−Dᵀỹ)."""
     certifiable = form[0] == SQUARED
 
     def loop(
-        start: int, stop: int, spare: Array, grid: Grid, fit: Fit, relax: float, wanted: int
+        start: int,
+        stop: int,
+        spare: Array,
+        grid: Grid,
+        fit: Fit,
+        relax: float,
+        pairs: bool,
+        whole: bool,
     ) -> tuple[float, ...]:
         prior = paired = own = dual = 0.0
         for i in range(start, stop):
             prior += variation(form, grid, i)
-            if wanted > 1:
+            if pairs:
                 paired += pairing(form, grid, i)
-            if wanted > 2:
+            if whole:
                 own += cost(form, grid, fit, i, False)
-            if certifiable and wanted > 3:
+            if certifiable and whole and grid.pushed.size:
                 dual += conjugate(form, grid, fit, relax, i, spare, False)
         return prior, paired, own, dual
 

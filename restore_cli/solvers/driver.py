@@ -96,8 +96,8 @@ class _Run:
         k = 0
         while True:
             count = min(self.accuracy.due, settings.max_iter) - k
-            if monitor.every_iteration and isinstance(iterates, Leaping) and not needs_each:
-                iterate, change = self._logged_leap(iterates, k, count)
+            if isinstance(iterates, Leaping) and not needs_each:
+                iterate, change = self._leap(iterates, k, count)
             else:
                 count = 1 if needs_each or monitor.every_iteration else count
                 iterate, change = self._advance(iterates, count)
@@ -137,11 +137,11 @@ class _Run:
             self.latest = iterate.x
             return iterate, stopping.relative_change(iterate.x, self.before)
 
-    def _logged_leap(self, iterates: Leaping, k: int, count: int) -> tuple[Iterate, float]:
-        """Likewise, with a record of each iteration before the last. They share the time evenly."""
+    def _leap(self, iterates: Leaping, k: int, count: int) -> tuple[Iterate, float]:
+        """Likewise. Iterations that are logged on the way share the time evenly."""
         began = self.seconds
         with self._timed():
-            iterate, (*passed, last) = iterates.logged_leap(count)
+            iterate, (*passed, last) = iterates.leap(count, self.monitor.every_iteration)
         for number, tally in enumerate(passed, 1):
             self._record(k + number, began + (self.seconds - began) * number / count, *tally)
         return iterate, last.change

@@ -84,20 +84,22 @@ class Fused(Iterate):
     def is_grey_plane(self) -> bool:
         return self.form[1:3] == (1, False)
 
-    def sums(self, count: int) -> list[float]:
-        """The first `count` of TV(x̃), ⟨Dx̃, y⟩, f(x̃) and f*(−Dᵀỹ)."""
+    def sums(self, pairs: bool, whole: bool = False) -> list[float]:
+        """TV(x̃), ⟨Dx̃, y⟩, f(x̃) and f*(−Dᵀỹ), with zeros for those not asked for."""
         loop, relax = wavefront.measure(self.form), self.dtype.type(self._dual_relax)
         _, rows, width = self.grid.x.shape
 
         def band(start: int, stop: int) -> tuple[float, ...]:
             spare = wavefront.workspace(width, self.dtype)
-            return loop(start, stop, spare, self.grid, self.fit, relax, count)
+            return loop(start, stop, spare, self.grid, self.fit, relax, pairs, whole)
 
-        return np.sum(in_bands(band, rows, self.grid.x.size), axis=0).tolist()[:count]
+        return np.sum(in_bands(band, rows, self.grid.x.size), axis=0).tolist()
 
     def measure(self, problem: Problem) -> Measurement:
-        variation, pairing, own, *conjugate = self.sums(3 + self.certified)
-        return Measurement(own + variation, own + pairing, -sum(conjugate or [inf]), 0.0)
+        variation, pairing, own, conjugate = self.sums(pairs=not self.certified, whole=True)
+        if self.certified:
+            return Measurement(own + variation, nan, -conjugate, 0.0)
+        return Measurement(own + variation, own + pairing, -inf, 0.0)
 
     def primal_dual(self, schedule: Schedule) -> Leaping:
         return self._iterates(schedule, by_blocks=False)
@@ -113,19 +115,13 @@ class Fused(Iterate):
         fitting = _CACHE_BYTES // (unit_rows * 5 * self.grid.x[:, 0].nbytes) - 2
         depth = min(max(fitting, _LEAST_ITERATIONS_A_PASS), _MOST_ITERATIONS_A_PASS)
 
-        def passes(count: int, logged: bool) -> list[Array]:
+        def leap(count: int, logged: bool) -> tuple[Iterate, list[Tally]]:
             number = -(-count // depth)
-            parts = (list(islice(schedule, (count + n) // number)) for n in range(number))
-            return [self._pass(part, unit_rows, by_blocks, logged) for part in parts]
+            parts = [list(islice(schedule, (count + n) // number)) for n in range(number)]
+            sums = [self._pass(p, unit_rows, by_blocks, logged, p is parts[-1]) for p in parts]
+            return self, self._tallies(np.concatenate(sums) if logged else sums[-1][-1:])
 
-        def leap(count: int) -> Iterate:
-            passes(count, logged=False)
-            return self
-
-        def logged_leap(count: int) -> tuple[Iterate, list[Tally]]:
-            return self, self._tallies(np.concatenate(passes(count, logged=True)))
-
-        return Leaping(leap, logged_leap)
+        return Leaping(leap)
 
     def _tallies(self, sums: Array) -> list[Tally]:
         moved, size, objectives, conjugates = sums.T.tolist()
@@ -136,12 +132,14 @@ class Fused(Iterate):
             for *squares, objective, bound in zip(moved, size, objectives, lower, strict=True)
         ]
 
-    def _pass(self, schedule: list[Steps], unit_rows: int, by_blocks: bool, logged: bool) -> Array:
+    def _pass(
+        self, schedule: list[Steps], unit_rows: int, by_blocks: bool, logged: bool, is_last: bool
+    ) -> Array:
         (_, rows, width), count, table = self.grid.x.shape, len(schedule), []
         for s in schedule:
             table.append((*s.primal, s.theta, s.relax, *s.dual, s.dual_relax, self._dual_relax))
             self._dual_relax = s.dual_relax
-        arguments = self.grid, self.fit, np.array(table, self.dtype)
+        arguments = self.grid, self.fit, np.array(table, self.dtype), is_last
         loop, units = wavefront.sweep(self.form, by_blocks, logged), -(-rows // unit_rows)
         # Bands are made of blocks so tall that the wedges at two seams cannot meet.
         blocks, work = max(units // (2 * count + 1), 1), count * self.grid.x.size

@@ -66,16 +66,16 @@ Iterates = Iterator[Iterate]
 class Leaping(Iterator[Iterate]):
     """Iterates that come cheaper when those between two looks are asked for at once."""
 
-    leap: Callable[[int], Iterate]
-    #: The same leap, with a tally of each of its iterations.
-    logged_leap: Callable[[int], tuple[Iterate, list[Tally]]]
+    #: The iterate so many iterations on, and a tally of each if they are logged. If not, there is
+    #: one of the last, which holds only its change.
+    leap: Callable[[int, bool], tuple[Iterate, list[Tally]]]
 
     def __next__(self) -> Iterate:
-        return self.leap(1)
+        return advanced(self, 1)
 
 
 def advanced(iterates: Iterates, count: int) -> Iterate:
     """The iterate `count` iterations on."""
     if isinstance(iterates, Leaping):
-        return iterates.leap(count)
+        return iterates.leap(count, False)[0]
     return next(islice(iterates, count - 1, None))

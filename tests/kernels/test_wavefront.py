@@ -82,7 +82,7 @@ def test_a_leap_lands_where_single_iterations_do(data, method):
 
     leaping, stepping = iterates(), iterates()
     for count in 2, 3, 5, 21:
-        landed, walked = leaping.leap(count), list(islice(stepping, count))[-1]
+        landed, walked = leaping.leap(count, False)[0], list(islice(stepping, count))[-1]
         for name in "x", "point", "y":
             np.testing.assert_array_equal(getattr(landed, name), getattr(walked, name))
 
@@ -98,7 +98,7 @@ def test_a_logged_leap_is_the_scheme_measured_at_each_step(shape, isotropic, mon
     problem = rc.Problem([rc.SquaredError(data, LAM)], [term], [data])
     problem.certified, steps = True, Steps([TAU], [SIGMA / 2], 1, 1.5, 1.7)
     with threads.limited_threads(3):
-        iterate, tallies = Fused.of(problem).primal_dual(repeat(steps)).logged_leap(4)
+        iterate, tallies = Fused.of(problem).primal_dual(repeat(steps)).leap(4, True)
         last = iterate.measure(problem)
     x, y, bounds = data, 0, [each.measured.lower for each in tallies[:-1]] + [last.lower]
     for tally, bound, plain in zip(

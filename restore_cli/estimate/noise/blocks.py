@@ -79,6 +79,11 @@ class Blocks:
     def __getitem__(self, chosen: Array) -> Self:
         return type(self)(**{name: values[chosen] for name, values in vars(self).items()})
 
+    @property
+    def tells_texture(self) -> bool:
+        """Blocks with gaps have one band for middle and fine, so their texture passes for noise."""
+        return not np.array_equal(self.middle, self.fine)
+
     def noisy(self) -> Self:
         """Without the perfectly flat blocks: borders, masks and saturation hide the noise."""
         return self[self.fine > _SILENT]
@@ -100,17 +105,23 @@ class Blocks:
         least = min(len(self), max(_MIN_BLOCKS, round(_MIN_SHARE * len(self))))
         count = max(least, len(self) // 4)
         for _ in range(3):
-            count = max(least, int(np.searchsorted(coarse, np.median(fine[:count]))))
-        variance = float(np.median(fine[:count]))
+            count = max(least, int(np.searchsorted(coarse, _median(fine[:count]))))
+        variance = _median(fine[:count])
         # The median of a χ² variable is 1.25 times as uncertain as its mean; blocks overlap too.
         error = 1.5 * math.sqrt(2 / (_BANDS[2].sum() * count))
-        rise = float(np.median(middle[:count])) / variance
+        rise = _median(middle[:count]) / variance
         excess = variance * (rise - 1 - 2 * error)
         scene = min(max(excess, 0) / (_SCENE_RATIO - 1), _MAX_SCENE_SHARE * variance)
-        texture = float(np.median(coarse[:count])) / variance
+        texture = _median(coarse[:count]) / variance
         mean = float(self.mean[order[:count]].mean())
         clipped = float((self.at_bottom + self.at_top)[order[:count]].mean())
         return Floor(variance, variance - scene, error, texture, mean, clipped, rise)
+
+
+def _median(values: Array) -> float:
+    """On a few hundred values, NumPy's own spends most of its time on checks."""
+    ordered = np.sort(values)
+    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
 def measure_blocks(image: Array, known: Array, low: float, span: float) -> Blocks:

@@ -9,6 +9,8 @@ from restore_cli.arrays import Array
 # A pixel must clear all eight neighbours by this many times their own spread, which noise and
 # anything that has passed through a lens do not, and by this many times the plane's usual step.
 _SPREADS, _STEPS = 1.5, 8
+# So many stay in the cache.
+_ROWS_AT_ONCE = 64
 
 
 def find_hot_pixels(image: Array) -> Array:
@@ -19,12 +21,28 @@ def find_hot_pixels(image: Array) -> Array:
         return found
     for index in np.ndindex(image.shape[:2]):
         plane = image[index]
-        padded = np.pad(plane, 1, "reflect")
-        low, high = padded[:height, :width].copy(), padded[:height, :width].copy()
-        for down, right in set(product(range(3), repeat=2)) - {(1, 1)}:
-            neighbours = padded[down : down + height, right : right + width]
-            np.minimum(low, neighbours, out=low)
-            np.maximum(high, neighbours, out=high)
-        margin = np.maximum(_SPREADS * (high - low), _STEPS * np.abs(np.diff(plane[::4])).mean())
-        found[index] = (plane > high + margin) | (plane < low - margin)
+        least = _STEPS * np.abs(np.diff(plane[::4])).mean()
+        # Few pixels stand that far from the one before, and only those need a closer look.
+        rows, columns = _far_from_neighbour(plane, least)
+        around = np.array(
+            [
+                plane[_reflected(rows + down, height), _reflected(columns + right, width)]
+                for down, right in set(product((-1, 0, 1), repeat=2)) - {(0, 0)}
+            ]
+        )
+        low, high, values = around.min(axis=0), around.max(axis=0), plane[rows, columns]
+        margin = np.maximum(_SPREADS * (high - low), least)
+        found[index][rows, columns] = (values > high + margin) | (values < low - margin)
     return found
+
+
+def _far_from_neighbour(plane: Array, least: float) -> tuple[Array, Array]:
+    is_far = np.ones(plane.shape, bool)
+    for top in range(0, len(plane), _ROWS_AT_ONCE):
+        band = slice(top, top + _ROWS_AT_ONCE)
+        np.greater(np.abs(np.diff(plane[band])), least, out=is_far[band, 1:])
+    return np.divmod(np.flatnonzero(is_far), plane.shape[1])
+
+
+def _reflected(places: Array, size: int) -> Array:
+    return size - 1 - np.abs(size - 1 - np.abs(places))

@@ -86,9 +86,11 @@ class _Curve(NamedTuple):
         return weights, float(np.sum((design @ weights - 1 / self.errors) ** 2))
 
 
-def estimate_noise(image: Array, missing: Array | None = None) -> NoiseEstimate:
+def estimate_noise(
+    image: Array, missing: Array | None = None, impulses: Array | None = None
+) -> NoiseEstimate:
     """Estimate the noise of a (channels, depth, height, width) image from its known pixels."""
-    impulses = find_impulses(image, missing)
+    impulses = find_impulses(image, missing) if impulses is None else impulses
     share = int(np.count_nonzero(impulses)) / image.size
     kind: Literal["gaussian", "salt-pepper"] = "salt-pepper" if share else "gaussian"
     known = ~impulses if missing is None else ~(impulses | missing)
@@ -137,7 +139,7 @@ def _typical_level(blocks: Blocks) -> float:
     brightness counts by the range that it spans, so that a bar has no say however large it is.
     """
     floors = _floors_by_brightness(blocks.unclipped(blocks.at_top + blocks.at_bottom))
-    if len(floors) < 3:
+    if len(floors) < 3 or not blocks.tells_texture:
         return 0.0
     means = [floor.mean for floor in floors]
     variances = [floor.variance * (floor.rise < _PLAIN_RISE) for floor in floors]

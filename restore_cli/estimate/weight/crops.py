@@ -17,13 +17,17 @@ _FLAT = 0.3
 _MOST_CROPS, _CANDIDATES_PER_AXIS = 4, 6
 # The crops hold at most this share of an image, unless one crop is already more.
 _SHARE = 0.15
+# With no blur to resolve, several small crops tell more than a large one.
+_SIDE_IN_A_STRIP = 128
 
 
-def representative_crops(seen: Observation) -> list[Observation]:
+def representative_crops(
+    seen: Observation, side: int = _SIDE, share: float = _SHARE
+) -> list[Observation]:
     """Windows spread over the ranks of activity, from middling to high; flat ones tell little."""
     shape = seen.data.shape[1:]
     psf = seen.forward.psf if isinstance(seen.forward, Convolution) else np.ones((1, 1, 1))
-    side = _SIDE if shape[0] == 1 else _SIDE // 2
+    side = side if shape[0] == 1 else side // 2
     wanted = np.maximum((_DEPTH, side, side), _LEAST_KERNEL_WIDTHS * np.array(psf.shape))
     size = [
         whole if whole < _WORTH_CUTTING * part else int(part)
@@ -45,13 +49,16 @@ def representative_crops(seen: Observation) -> list[Observation]:
         for corner in product(*starts)
     ]
     windows.sort(key=lambda window: _activity(seen.data[window]))
-    count = int(np.clip(_SHARE * np.prod(shape) / np.prod(size), 1, _MOST_CROPS))
+    count = int(np.clip(share * np.prod(shape) / np.prod(size), 1, _MOST_CROPS))
     ranks = _FLAT + (1 - _FLAT) * (np.arange(count) + 0.5) / count
     return [_crop(seen, windows[int(rank * len(windows))]) for rank in ranks]
 
 
-def in_one_strip(crops: list[Observation]) -> Observation:
+def in_one_strip(seen: Observation) -> Observation:
     """Unblurred crops as one image, which is cheaper to solve. A seam is only one more edge."""
+    if seen.data[0].size <= _MOST_CROPS * _SIDE_IN_A_STRIP**2:
+        return seen
+    crops = representative_crops(seen, _SIDE_IN_A_STRIP, share=1)
     data = np.concatenate([crop.data for crop in crops], axis=-1)
     masks = [crop.missing for crop in crops if crop.missing is not None]
     return Observation(data, np.concatenate(masks, axis=-1) if masks else None)

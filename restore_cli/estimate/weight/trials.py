@@ -27,7 +27,9 @@ from restore_cli.operators.convolution import Convolution
 from restore_cli.solvers.driver import Solution, run
 from restore_cli.spec.schema import SolverSpec
 
-_TRIAL, _RISK_TRIAL = SolverSpec(tol=2e-3, max_iter=150), SolverSpec(tol=6e-3, max_iter=150)
+_TRIAL = SolverSpec(tol=2e-3, max_iter=150)
+# These take less time than waking a thread for each of their passes.
+_RISK_TRIAL = SolverSpec(tol=6e-3, max_iter=150, threads=1)
 # Noise below this share of the contrast is taken to be this share, which keeps λ finite.
 _LEAST_NOISE = 5e-4
 _HELD_OUT_SHARE = 0.1
@@ -44,9 +46,11 @@ class _Walk(NamedTuple):
 
     ratio: float
     reach: int
+    #: Whether the score is so near a parabola that its least need not be passed to be known.
+    is_smooth: bool = False
 
 
-_BY_RISK, _BY_WHITENESS = _Walk(1.5, 4), _Walk(2.2, 5)
+_BY_RISK, _BY_WHITENESS = _Walk(1.5, 4, is_smooth=True), _Walk(2.2, 5)
 _BY_PREDICTION, _BY_RINGING = _Walk(2.5, 4), _Walk(3.5, 3)
 
 
@@ -87,7 +91,7 @@ def _for_denoising(
         return fitted.CORRELATED_GAIN * (1 + noise.fine_std / std) * guess
     if std > noise.std:
         return guess
-    risk = _risk(in_one_strip(representative_crops(seen)), model, noise)
+    risk = _risk(in_one_strip(seen), model, noise)
     return _descend(risk, guess, _BY_RISK)[0]
 
 
@@ -120,16 +124,16 @@ def _channel_factor(seen: Observation, model: ImageModel) -> float:
 
 def _descend(score: Score, guess: float, walk: _Walk) -> tuple[float, float]:
     """Walk downhill on the grid guess·ratioⁿ, then refine by a parabola: λ and its score."""
-    ratio, reach = walk
-    scores = {0: score(guess), 1: score(guess * ratio)}
+    ratio, scores = walk.ratio, {0: score(guess), 1: score(guess * walk.ratio)}
     direction = 1 if scores[1] < scores[0] else -1
     best = max(direction, 0)
-    while abs(best) < reach:
+    while abs(best) < walk.reach:
         scores[best + direction] = score(guess * ratio ** (best + direction))
-        if not scores[best + direction] < scores[best]:
-            before, here, after = (scores[best + offset] for offset in (-1, 0, 1))
-            bend = before - 2 * here + after
-            shift = (before - after) / (2 * bend) if bend > 0 else 0
+        before, here, after = (scores[best + offset] for offset in (-1, 0, 1))
+        bend = before - 2 * here + after
+        shift = (before - after) / (2 * bend) if bend > 0 else 0
+        is_near = walk.is_smooth and bend > 0 and abs(shift) < 1.5
+        if is_near or not scores[best + direction] < here:
             return guess * ratio ** (best + shift), here
         best += direction
     return guess * ratio**best, scores[best]
@@ -181,7 +185,7 @@ def _risk(crop: Observation, model: ImageModel, noise: NoiseEstimate) -> Score:
         weighted = replace(model, lam=lam)
         plain = run(ImageProblem(weighted, crop), _RISK_TRIAL if is_quick else _TRIAL)
         # After as many iterations, the two differ by the nudge and not by their own errors.
-        alike = SolverSpec(tol=0, max_iter=plain.iterations) if is_quick else _TRIAL
+        alike = SolverSpec(tol=0, max_iter=plain.iterations, threads=1) if is_quick else _TRIAL
         moved = run(ImageProblem(weighted, replace(crop, data=nudged)), alike)
         response = (moved.x[0] - plain.x[0]) / _NUDGE
         return (_known(crop, plain.x[0] - data) ** 2 + 2 * probe * response).sum(dtype=np.float64)
@@ -220,8 +224,8 @@ def _without_ghosts(crops: list[Observation], model: ImageModel, lam: float) -> 
         # Ghosts are the slowest part of a solution to change, so these solves start afresh.
         return ringing([_Trials(crop, model).image(lam) for crop in crops], blur.psf[0])
 
-    level, some, (ratio, reach) = score(lam), fitted.SOME_RINGING, _BY_RINGING
-    for _ in range(reach):
+    level, some, ratio = score(lam), fitted.SOME_RINGING, _BY_RINGING.ratio
+    for _ in range(_BY_RINGING.reach):
         if level < some:
             break
         before, level = level, score(lam / ratio)

@@ -20,7 +20,7 @@ from restore_cli.problem.blur_fit import PeriodicBlurFit
 from restore_cli.problem.problem import Measurement, Problem
 from restore_cli.problem.term import Term
 from restore_cli.solvers.fused import Fused
-from restore_cli.solvers.iterate import Iterate, Iterates
+from restore_cli.solvers.iterate import Iterate, Iterates, advanced
 from restore_cli.solvers.nested.exact_blur import ExactBlur
 from restore_cli.solvers.nested.fit_step import FitStep
 from restore_cli.solvers.nested.scan import Scan
@@ -41,12 +41,12 @@ class _Outer(Iterate):
     def measure(self, problem: Problem) -> Measurement:
         """The fit's dual is left out: what lags in it is a part that Kᵀ does not pass on to x."""
         misfit, violation = self.fit.measure(self.point[0])
-        variation, pairing = self.inner.sums(2)
+        variation, pairing, *_ = self.inner.sums(pairs=True)
         return Measurement(misfit + variation, misfit + pairing, -inf, violation)
 
     def glance(self, problem: Problem) -> Measurement:
         misfit, violation = self.fit.measure(self.point[0])
-        return Measurement(misfit + self.inner.sums(1)[0], nan, -inf, violation)
+        return Measurement(misfit + self.inner.sums(pairs=False)[0], nan, -inf, violation)
 
 
 def nested(problem: Problem) -> Iterates | None:
@@ -80,7 +80,8 @@ def _iterates(outer: _Outer, target: Array, steps: Steps) -> Iterates:
     """x̃ ≈ prox_τTV(t), then the fit's step gives the next target t."""
     inner = outer.inner.primal_dual(repeat(steps))
     for k in count():
-        inner.leap(outer.fit.inner_iterations + min(k // _OUTER_PER_EXTRA, _MOST_EXTRA_ITERATIONS))
+        extra = min(k // _OUTER_PER_EXTRA, _MOST_EXTRA_ITERATIONS)
+        advanced(inner, outer.fit.inner_iterations + extra)
         outer.fit.step(outer.point[0], target)
         yield outer
 

@@ -1,5 +1,6 @@
 """An image's noise: what the user gave, with the rest measured."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from math import hypot, sqrt
 
@@ -22,7 +23,11 @@ _DIMMEST_PHOTO = 0.1
 
 
 def known_noise(
-    data: Array, missing: Array | None, spec: Spec, is_photograph: bool
+    data: Array,
+    missing: Array | None,
+    impulses: Callable[[], Array],
+    spec: Spec,
+    is_photograph: bool,
 ) -> NoiseEstimate:
     given = spec.degradation.noise
     if given.peak:
@@ -31,7 +36,7 @@ def known_noise(
         offset = -((given.std or 0) ** 2) * given.peak
         known = NoiseEstimate("poisson", std, std, gain=1 / given.peak, offset=offset)
     elif given.std is None:
-        known = estimate_noise(data, missing)
+        known = estimate_noise(data, missing, impulses())
         if spec.task == "denoise" and (is_photograph or _is_rgb(data, spec)) and missing is None:
             known = _with_grain(known, data[:, 0])
         elif spec.task == "deblur" and known.gain and _is_rgb(data, spec):

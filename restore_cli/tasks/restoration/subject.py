@@ -81,8 +81,12 @@ class Subject:
 
     @cached_property
     def impulses(self) -> Array:
-        found = find_impulses(self.data, self.missing) | find_hot_pixels(self.data)
+        found = self._salt_and_pepper | find_hot_pixels(self.data)
         return found if self.missing is None else found & ~self.missing
+
+    @cached_property
+    def _salt_and_pepper(self) -> Array:
+        return find_impulses(self.data, self.missing)
 
     @cached_property
     def filled(self) -> Array:
@@ -108,7 +112,13 @@ class Subject:
 
     @cached_property
     def measured_noise(self) -> NoiseEstimate:
-        return known_noise(self.data, self.missing, self.spec, self.inputs.is_photograph)
+        return known_noise(
+            self.data,
+            self.missing,
+            lambda: self._salt_and_pepper,
+            self.spec,
+            self.inputs.is_photograph,
+        )
 
     @property
     def noise(self) -> NoiseEstimate:
