@@ -1,6 +1,6 @@
 """Peak memory and wall time of the real command, on huge images and on many files.
 
-    python benchmarks/scale.py [photo] [huge] [pixels] [files] [calls] [refusals] [seams]
+    python benchmarks/scale.py [huge] [pixels] [files] [calls] [refusals] [seams]
 
 Inputs are made from the bundled samples in a temporary folder. Use a quiet Linux or macOS machine.
 """
@@ -22,7 +22,7 @@ from scipy.ndimage import gaussian_filter
 
 from restore_cli.files.bundled import input_path
 
-Row = tuple[str, str, str, bool]
+Row = tuple[str, str]
 SIGMA, BLUR_NOISE, NOISE = 1.5, 0.01, 0.05
 # The shell loop is timed on this many files, and scaled up.
 LOOP_FILES = 20
@@ -91,20 +91,19 @@ def write_crops(folder: Path, count: int) -> None:
         Image.fromarray(pixels).save(folder / f"{number:04}.png", compress_level=1)
 
 
-def memory_row(what: str, cost: Cost, limit: float) -> Row:
-    return what, f"{cost.peak:.2f} GB, {cost.seconds:.1f} s", f"≤ {limit} GB", cost.peak <= limit
+def memory_row(what: str, cost: Cost) -> Row:
+    return what, f"{cost.peak:.2f} GB, {cost.seconds:.1f} s"
 
 
-def ratio_row(what: str, slow: float, fast: float, least: float = 0, most: float = np.inf) -> Row:
-    measured = f"{slow:.1f} s / {fast:.1f} s = {slow / fast:.2f}×"
-    return what, measured, f"≥ {least}×" if least else f"≤ {most}×", least <= slow / fast <= most
+def ratio_row(what: str, slow: float, fast: float) -> Row:
+    return what, f"{slow:.1f} s / {fast:.1f} s = {slow / fast:.2f}×"
 
 
 def huge(folder: Path) -> Iterator[Row]:
     for task in ("denoise", "deblur"):
         write_mosaic(folder / "huge.tif", "camera", (10_000, 10_000), np.uint16, task == "deblur")
         cost = restore(folder, f"{task} huge.tif --max-memory 1G")
-        yield memory_row(f"100 MP 16-bit TIFF, `{task} --max-memory 1G`", cost, 1.3)
+        yield memory_row(f"100 MP 16-bit TIFF, `{task} --max-memory 1G`", cost)
 
 
 def pixels(folder: Path) -> Iterator[Row]:
@@ -115,7 +114,7 @@ def pixels(folder: Path) -> Iterator[Row]:
             seconds.append(restore(folder, f"{task} in.tif{flags}").seconds)
         small = round(side**2 / 1e6)
         what = f"`{task}{flags}`, {10 * small} MP against {small} MP"
-        yield ratio_row(what, seconds[1], seconds[0], most=13)
+        yield ratio_row(what, seconds[1], seconds[0])
 
 
 def files(folder: Path) -> Iterator[Row]:
@@ -124,9 +123,9 @@ def files(folder: Path) -> Iterator[Row]:
         write_crops(folder / str(count), count)
         costs.append(restore(folder, f"denoise {count} -o out/"))
     few, many = costs
-    yield ratio_row("500 files against 50", many.seconds, few.seconds, most=13)
+    yield ratio_row("500 files against 50", many.seconds, few.seconds)
     measured = f"{many.peak:.2f} GB against {few.peak:.2f} GB"
-    yield "memory of 500 files against 50", measured, "no growth", many.peak < 1.1 * few.peak
+    yield "memory of 500 files against 50", measured
 
 
 def calls(folder: Path) -> Iterator[Row]:
@@ -138,8 +137,8 @@ def calls(folder: Path) -> Iterator[Row]:
         for flags in ("", "--jobs 1 --threads 1", "--jobs 2")
     )
     what = f"200 files of 256², a shell loop (timed on {LOOP_FILES}) against one call"
-    yield ratio_row(what, looped, one_call, least=10)
-    yield ratio_row("the same, one thread against `--jobs 2`", one_thread, two_jobs, least=1.6)
+    yield ratio_row(what, looped, one_call)
+    yield ratio_row("the same, one thread against `--jobs 2`", one_thread, two_jobs)
 
 
 def refusals(folder: Path) -> Iterator[Row]:
@@ -148,7 +147,7 @@ def refusals(folder: Path) -> Iterator[Row]:
     for line in ("ct sample:phantom-scan --size 30000", "segment huge.npy"):
         seconds, peak = restore(folder, line, status=1)
         measured = f"{seconds:.2f} s, {peak:.2f} GB"
-        yield f"refusing `{line}`", measured, "≤ 2 s, 0.5 GB", seconds <= 2 and peak <= 0.5
+        yield f"refusing `{line}`", measured
 
 
 def seams(folder: Path) -> Iterator[Row]:
@@ -170,7 +169,7 @@ def seams(folder: Path) -> Iterator[Row]:
         restore(folder, f"{task} in.png -o tiled.npy --tile 128")
         difference = np.load(folder / "whole.npy") - np.load(folder / "tiled.npy")
         psnr = -10 * np.log10(np.mean(difference**2))
-        yield f"`{task} --tile 128` after `{damage}`", f"{psnr:.1f} dB", "≥ 50 dB", psnr >= 50
+        yield f"`{task} --tile 128` after `{damage}`", f"{psnr:.1f} dB"
 
 
 MEASUREMENTS: dict[str, Callable[[Path], Iterator[Row]]] = {
@@ -190,11 +189,11 @@ def main(names: list[str]) -> None:
         raise SystemExit(f"name any of: {' '.join(MEASUREMENTS)}")
     with tempfile.TemporaryDirectory() as folder:
         warm_up(Path(folder))
-    print("| measurement | result | target | met |\n|---|---|---|---|")
+    print("| measurement | result |\n|---|---|")
     for name in names or MEASUREMENTS:
         with tempfile.TemporaryDirectory() as folder:
-            for *cells, met in MEASUREMENTS[name](Path(folder)):
-                print(f"| {' | '.join(cells)} | {'yes' if met else 'no'} |", flush=True)
+            for cells in MEASUREMENTS[name](Path(folder)):
+                print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -71,6 +71,24 @@ def simulated() -> Rows:
         )
 
 
+def beside_psfmodels() -> Rows:
+    """Its scalar model is Gibson and Lanni's, whose defocus is exact where ours is quadratic."""
+    import psfmodels
+
+    for aperture, index, voxel in (0.3, 1, (3, 0.5, 0.5)), (1.45, 1.512, VOXEL):
+        ours = widefield_psf(Objective(aperture, 0.461, index), voxel, (12, 41, 41))
+        middle = len(ours) // 2
+        depths = voxel[0] * np.arange(-middle, middle + 1)
+        optics = {"NA": aperture, "wvl": 0.461, "ni": index, "ni0": index, "ns": index}
+        theirs = psfmodels.make_psf(
+            depths, ours.shape[1], dxy=voxel[1], model="scalar", oversample_factor=5, **optics
+        )
+        focal, whole = (
+            np.corrcoef(ours[at].ravel(), theirs[at].ravel())[0, 1] for at in (middle, ...)
+        )
+        yield f"the PSF at NA {aperture}", f"correlation {focal:.4f} in focus, {whole:.3f} in all"
+
+
 def measured() -> Rows:
     """Richardson-Lucy's iterations all cost the same, so five are timed."""
     stack = tifffile.imread(data_file("microscopy/dapi_widefield.tif"))
@@ -87,4 +105,7 @@ def measured() -> Rows:
 
 
 if __name__ == "__main__":
-    report(("stack", "measured"), {"measured": measured, "simulated": simulated})
+    report(
+        ("stack", "measured"),
+        {each.__name__: each for each in (measured, simulated, beside_psfmodels)},
+    )

@@ -65,7 +65,7 @@ def admit(header: Header, spec: Spec, options: Options) -> bool:
 def _obstacle_to_tiles(spec: Spec) -> str | None:
     if spec.simulate:
         return "tiles cannot --simulate, so run `restore degrade` first"
-    if spec.task == "deblur" and spec.degradation.boundary == "periodic":
+    if task_of(spec).undoes_blur and spec.degradation.boundary == "periodic":
         return "a periodic blur cannot be cut into tiles, so give --boundary unknown"
     return None
 

@@ -53,8 +53,7 @@ def save_result(path: Path, result: Result, like: Picture | Table, inputs: Input
         write_table(Path("/dev/stdout") if path == Path(STREAM) else path, image, like)
     elif _outgrows_its_integers(path, image, like):
         note(f"the result is too bright for {like.dtype}, so it is stored as float32, in counts")
-        counts = np.multiply(image, like.white, dtype=np.float32)
-        save_picture(path, counts, replace(like, pixels=np.broadcast_to(np.float32(0), like.shape)))
+        save_picture(path, np.multiply(image, like.white, dtype=np.float32), in_floats(like))
     elif product.axes is None:
         image = with_hidden_kept(image, like, ..., result.spec) if uses_alpha(like) else image
         marked = _marks(inputs, result.spec)
@@ -68,9 +67,16 @@ def save_result(path: Path, result: Result, like: Picture | Table, inputs: Input
 
 def _outgrows_its_integers(path: Path | None, values: Array, like: Picture) -> bool:
     """Deblurring a stack gathers its haze into points, far brighter than any that was measured."""
-    is_counted_stack = like.dtype.kind == "u" and "Z" in like.axes and like.alpha is None
+    return is_counted_stack(path, like) and bool(values.max() > 1 + _OVERSHOOT)
+
+
+def is_counted_stack(path: Path | None, like: Picture) -> bool:
     is_tiff = path is not None and path.suffix.lower() in (".tif", ".tiff")
-    return is_counted_stack and is_tiff and bool(values.max() > 1 + _OVERSHOOT)
+    return is_tiff and like.dtype.kind == "u" and "Z" in like.axes and like.alpha is None
+
+
+def in_floats(like: Picture) -> Picture:
+    return replace(like, pixels=np.broadcast_to(np.float32(0), like.shape))
 
 
 def with_hidden_kept(values: Array, like: Picture, region: Index, spec: Spec) -> Array:

@@ -7,7 +7,6 @@ smoothed over in the data, so that no ring starts there, and are put back into t
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
 from scipy import ndimage
 
 from restore_cli.arrays import Array

@@ -1,7 +1,7 @@
 """Which flags, or keywords, each task takes. Commands and Python functions both read this."""
 
 from restore_cli.spec.catalogue import PARAMETERS
-from restore_cli.spec.convex_settings import CONVEX_ONLY
+from restore_cli.spec.convex_settings import CONVEX_ONLY, WITHOUT_SOLVER
 from restore_cli.spec.keywords import KEYWORDS
 from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import Layer, to_layer
@@ -70,10 +70,10 @@ def settings_in_use(spec: Spec) -> Layer:
     paths |= {"version", "task", "input"}
     if not spec.simulate:
         paths -= {KEYWORDS[name] for name in ("seed", "drop", "drop_rows", "drop_text")}
-    if spec.model.name == "learned":
+    if spec.model.name in WITHOUT_SOLVER:
         paths -= CONVEX_ONLY
     layer = to_layer(spec) | {"solver.tol": spec.solver.tolerance}
-    has_blur = spec.task == "deblur"
+    has_blur = KEYWORDS["psf"] in paths
     return {
         path: value
         for path, value in layer.items()

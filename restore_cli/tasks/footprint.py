@@ -4,6 +4,7 @@ The counts of arrays were measured with tracemalloc, and rounded up.
 """
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from math import prod
 
 from restore_cli.spec.angles import angle_range, is_range
@@ -23,19 +24,25 @@ _ANGLES_IN_A_FILE = 1000
 _HAZE = 100
 
 
-def of_restoration(sizes: Sizes, spec: Spec) -> int:
+def of_restoration(sizes: Sizes, spec: Spec, blurred: bool = False, holes: bool = False) -> int:
     """Time points and channels are solved in turn."""
     image, prior = spec.image, model_of(spec).prior
     in_turn = "T" + "C" * (not image.joint_channels) + "Z" * image.slices
     solved = prod(size for axis, size in sizes.items() if axis not in in_turn)
     arrays = prior.arrays + prior.arrays_for_depth * (sizes.get("Z", 1) > 1 and not image.slices)
-    arrays += prior.arrays_for_blur * (spec.task == "deblur")
-    arrays += _HOLES * bool(spec.task == "inpaint" or spec.degradation.mask or spec.model.impulses)
+    arrays += prior.arrays_for_blur * blurred
+    arrays += _HOLES * bool(holes or spec.degradation.mask or spec.model.impulses)
     arrays += _SCORES * bool(spec.reference or spec.simulate)
     if spec.degradation.blur.type == "widefield" and sizes.get("Z", 1) > 1 and not image.slices:
         # The scene reaches beyond the stack by half of a PSF that is twice as deep as it.
         arrays = round(2 * arrays * prod(1 + min(_HAZE / sizes[axis], 1) for axis in "YX"))
     return arrays * solved + _WAITING * (prod(sizes.values()) - solved)
+
+
+of_deblurring, of_filling = (
+    partial(of_restoration, blurred=True),
+    partial(of_restoration, holes=True),
+)
 
 
 def of_cut(sizes: Sizes, spec: Spec) -> int:

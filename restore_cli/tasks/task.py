@@ -56,6 +56,7 @@ class Task:
     reads_tables: bool = False
     #: Whether it restores an image piecewise: in tiles, and by time point and channel.
     tiles: bool = False
+    undoes_blur: bool = False
     #: Whether pixels hidden by alpha get new values, rather than keeping their own.
     fills_hidden: bool = False
     #: Whether its time goes into BLAS, whose threads must then be shared out too.
@@ -114,9 +115,9 @@ def _drop_entries(clean: Inputs, spec: Spec) -> Inputs:
 
 _RESTORATION = Task(_restore, _degrade, footprint.of_restoration, tiles=True)
 TASKS: dict[TaskName, Task] = {
-    "deblur": _RESTORATION,
+    "deblur": replace(_RESTORATION, footprint=footprint.of_deblurring, undoes_blur=True),
     "denoise": _RESTORATION,
-    "inpaint": replace(_RESTORATION, fills_hidden=True),
+    "inpaint": replace(_RESTORATION, footprint=footprint.of_filling, fills_hidden=True),
     "segment": Task(
         _segment,
         # The clean image is no reference for a mask.

@@ -1,11 +1,15 @@
 import numpy as np
 import pytest
+from photos import MAN, blurred, hook, psnr
 from scipy import signal
 
+import restore_cli as rc
 from restore_cli.learned.clipping import clipped_lights
 from restore_cli.learned.deblurring import Deblurring, Shot
 from restore_cli.learned.fit_step import Spread, fit_step
+from restore_cli.learned.flat_start import flat_start
 from restore_cli.light import light_per_value, to_encoded, to_linear
+from restore_cli.operators.canvas import Canvas
 
 
 @pytest.mark.parametrize("is_weighted", [False, True])
@@ -41,3 +45,12 @@ def test_the_tone_curve_is_that_of_srgb():
     assert to_encoded(to_linear(values)) == pytest.approx(values)
     slopes = (to_linear(values + 1e-6) - to_linear(values)) / 1e-6
     assert light_per_value(to_linear(values)) == pytest.approx(slopes, rel=0.03)
+
+
+def test_the_flat_start_approaches_the_optimum_of_total_variation():
+    kernel, noise = hook(9), 0.01
+    photo = blurred(MAN[:64, :64], kernel, noise).astype("f4")
+    optimum = rc.deblur(photo, psf=kernel, lam=0.1 / noise**2, tol=1e-5).image
+    canvas = Canvas(photo.shape, kernel.shape)
+    start = flat_start(canvas, canvas.transfer(kernel), photo, np.ones(photo.shape, bool), noise)
+    assert psnr(start[canvas.frame], optimum) > psnr(photo, optimum) + 10

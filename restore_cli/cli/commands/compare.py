@@ -5,6 +5,7 @@ from restore_cli.cli.scaffold import EVERY_SETTING, ONE_RUN, command, files, req
 from restore_cli.cli.screen import Screen
 from restore_cli.cli.solving import compare_request
 from restore_cli.spec.catalogue import CATALOGUE
+from restore_cli.spec.convex_settings import is_sweep
 from restore_cli.spec.keywords import KEYWORDS, flag_name
 from restore_cli.spec.settings import checked
 
@@ -57,9 +58,8 @@ def compare(
     """
     algos, weights, models = (_listed(name, flags.pop(name)) for name in _LISTS)
     request = request_from(flags, inputs)
-    is_sweep = len(weights) > 1 or len(models) > 1 or "learned" in models
     runs = tuple({"algo": name} for name in algos) or request.spec.compare
-    if all_algos or not (runs or is_sweep):
+    if all_algos or not (runs or is_sweep(models, weights)):
         runs = tuple({"algo": name} for name in CATALOGUE)
     target = None if accuracy is None else checked("model.strength", accuracy, "--accuracy")
     return compare_request(

@@ -18,6 +18,7 @@ from restore_cli.jobs.records import model_label, objective_error
 from restore_cli.notes import Note
 from restore_cli.solvers.history import Monitor, Record
 from restore_cli.spec.catalogue import without_foreign_parameters
+from restore_cli.spec.convex_settings import is_sweep
 from restore_cli.spec.schema import SolverSpec, Spec
 from restore_cli.spec.settings import run_settings
 from restore_cli.tasks.choices import Choices
@@ -55,7 +56,7 @@ class Lineup:
 
     @property
     def is_sweep(self) -> bool:
-        return len(self.models) > 1 or len(self.weights) > 1 or "learned" in self.models
+        return is_sweep(self.models, self.weights)
 
 
 @dataclass(frozen=True)

@@ -72,6 +72,9 @@ class _TiledRun:
         coarse_values = int(np.clip(plan.budget // _COARSE_BYTES, *_COARSE_VALUES))
         self.holes = WideHoles(large, coarse_values) if found.has_holes else None
         self.tally = Tally()
+        # No tile knows how bright the others get, but gathered haze nearly always overflows.
+        is_hazy = found.choices.of_channel(0).spec.degradation.blur.type == "widefield"
+        self.in_counts = is_hazy and saving.is_counted_stack(job.output, large.picture)
         #: The middle tile, which stands for the image in reports and plots.
         self.exhibit: tuple[Tile, Result] | None = None
 
@@ -80,6 +83,9 @@ class _TiledRun:
         began = clock() - self.found.seconds
         assert job.output
         like = saving.with_fill_visible(self.large.picture, job.spec, self.large.marked)
+        if self.in_counts:
+            notes.note(f"the result may be too bright for {like.dtype}, so it is stored as float32")
+            like = saving.in_floats(like)
         with saving.piecewise(job.output, like) as writer:
             self._solve(Mosaic(partial(self._write, writer)), progress)
             result = combined(list(tally.worst.values()), job.spec)
@@ -145,7 +151,7 @@ class _TiledRun:
         large = self.large
         if large.uses_alpha:
             values = saving.with_hidden_kept(values, large.picture, region, self.job.spec)
-        writer[region] = values
+        writer[region] = values * large.picture.white if self.in_counts else values
         if large.reference:
             written = saving.as_written(self.job, values, large.picture)
             self.tally.score(written, large.reference.values(region), large.picture.axes)

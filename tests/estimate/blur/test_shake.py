@@ -76,3 +76,11 @@ def test_a_kernel_keeps_its_mass_and_scales_with_its_picture(seed, widest, facto
     assert max(roomy.shape) <= widest and roomy.sum() == pytest.approx(1, abs=1e-5)
     assert np.abs(ndimage.center_of_mass(middled) - np.array(middled.shape) // 2).max() <= 0.5
     assert spread(rescaled(middled, factor)) == pytest.approx(factor * spread(kernel), rel=0.05)
+
+
+def test_a_night_scene_gives_its_shake_from_the_dim_parts(rng):
+    scene = 0.25 * CAMERA
+    for row, column in rng.integers(20, 120, (6, 2)):
+        scene[row : row + 8, column : column + 25] = 4
+    found = verdict_on(blurred(scene, hook(21), 0.002, gamma=2.2))
+    assert likeness(found.kernel, hook(21)) > 0.85

@@ -174,3 +174,23 @@ def test_a_stack_that_outgrows_its_integers_is_not_clipped(restore):
         assert written.asarray().max() > 2 * 65535
         assert written.imagej_metadata["spacing"] == pytest.approx(0.3)
     assert "float32" in ran.err
+
+
+def test_tiles_do_not_clip_a_widefield_stack_either(restore):
+    write_stack("stack.tif", (6e4 * bead((5, 40, 40), (1, 1, 1)) / 0.064).astype("u2"), 0.3, 0.2)
+    optics = "--na 0.8 --wavelength 500 --immersion 1 --lambda 1e5 --max-iter 12"
+    for name, flags in ("whole", ""), ("tiled", "--tile 32"):
+        assert "float32" in restore(f"deblur stack.tif {optics} {flags} -o {name}.tif").err
+    whole, tiled = tifffile.imread("whole.tif"), tifffile.imread("tiled.tif")
+    assert whole.max() > 2 * 65535
+    assert tiled.max() == pytest.approx(whole.max(), rel=0.05)
+
+
+def test_few_photons_keep_their_total(rng):
+    truth = 300 * bead((9, 25, 25), (1, 1.5, 1.5)) / bead((9, 25, 25), (1, 1.5, 1.5)).max()
+    counts = rng.poisson(ndimage.gaussian_filter(truth, 0.8)).astype("f4")
+    model = {"sigma": 0.8, "sigma_z": 0.8, "model": "tv-kl", "background_level": 0}
+    kept = rc.deblur(counts, **model)
+    optimum = rc.deblur(counts, lam=kept.lam, **model)
+    assert optimum.image.sum() < 0.99 * counts.sum()
+    assert kept.image.sum() == pytest.approx(counts.sum(), rel=0.005)

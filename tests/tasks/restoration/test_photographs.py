@@ -292,3 +292,25 @@ def test_a_sharp_photograph_stays_as_it_is(restore):
     save("in.png", FACE)
     record = restore("deblur in.png -o out.png --json").record
     assert record["blur"] is None and psnr(load("out.png"), FACE) > 40
+
+
+def test_what_the_blur_does_not_fit_stays_as_shot(restore):
+    """A sharp sign in a shaken frame, as something that moved with the camera is."""
+    photo, sign = blurred(MAN, hook(21)), np.s_[130:170, 20:70]
+    photo[sign] = 0.1 + 0.8 * (np.indices((40, 50)).sum(axis=0) // 7 % 2)
+    save("in.png", photo)
+    np.save("kernel.npy", hook(21))
+    line = "deblur in.png --psf kernel.npy --light encoded --noise 0.004"
+    assert "stay as shot" in restore(f"{line} --inexact-blur -o out.png").err
+    restore(f"{line} --no-inexact-blur -o forced.png")
+    assert (
+        psnr(load("out.png")[sign], photo[sign]) > 30 > psnr(load("forced.png")[sign], photo[sign])
+    )
+    beside = np.s_[15:100, 15:-15]
+    assert gain(MAN, beside) > 4
+
+
+def test_texture_between_impulses_is_not_taken_for_noise(data):
+    clean = load(data / "grey/house.png")
+    result = rc.denoise(rc.degrade(clean, salt_pepper=0.3))
+    assert result.lam is None and psnr(result.image, clean) > 39
