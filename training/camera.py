@@ -56,15 +56,31 @@ def _scene(rng: Generator, crops: Crops, grey: bool) -> Array:
     if is_large or rng.random() < 0.88:
         clean = smooth(clean, rng.uniform(0.7 if is_large else 0.4, 1.5))
     if rng.random() < 0.3:
-        clean = np.clip(clean + rng.uniform(0, 1) * (clean - clean.mean(0)), 0, 1)
-    return clean
+        clean = clean + rng.uniform(0.3, 1) * (clean - smooth(clean, 1.2))  # Its sharpening.
+    if rng.random() < 0.3:
+        clean = clean + rng.uniform(0, 1) * (clean - clean.mean(0))
+    return clean.clip(0, 1)
 
 
 def _shot(rng: Generator, clean: Array, noise: Array) -> Example:
     level = log_uniform(rng, 1.2, 14) / 255 if rng.random() < 0.4 else rng.uniform(2, 7) / 255
+    if rng.random() < 0.5:
+        noise = noise * _spared(rng, clean + level * noise, level)
     noisy = clean + level * noise
+    # The mean of many shots is lifted where each is clipped, and a result should keep that colour.
+    swing = np.abs(noisy - clean).mean(axis=(1, 2), keepdims=True) * 1.5
+    clean = ((clean + swing).clip(0, 1) + (clean - swing).clip(0, 1)) / 2
     noisy = compress(rng, noisy, 75, 99) if rng.random() < 0.5 else stored(noisy)
     return Example(clean, noisy, Hints(), weight_at(level))
+
+
+def _spared(rng: Generator, noisy: Array, level: float) -> Array:
+    """A camera's own noise reduction smooths what is flat, and leaves more noise on the detail."""
+    grey = smooth(noisy.mean(0, keepdims=True), rng.uniform(0.7, 1.3))
+    steps = np.square(np.gradient(grey, axis=(1, 2))).sum(0)
+    detail = smooth(steps, rng.uniform(0.7, 2)) / (level * log_uniform(rng, 0.25, 1.5)) ** 2
+    on_flat, on_detail = rng.uniform(0.25, 0.8), rng.uniform(1, 1.7)
+    return on_detail + (on_flat - on_detail) / (1 + detail)
 
 
 def _demosaicked(rng: Generator, planes: Array) -> Array:

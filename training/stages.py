@@ -60,9 +60,9 @@ _ITERATED = (Deblurring,) * 4 + (PartlySeen,) * 7 + (Filling,) * 5
 STAGES = (
     Stage("shared", None, 10_000, (1.2e-3, 1e-3), 1.0, _EVERYTHING, (Deblurring,) * 3),
     Stage("given", "shared", 17_000, (5e-4, 0), 0.25, _WHITE),
-    Stage("unknown", "shared", 25_000, (5e-4, 0), 0.25, _UNKNOWN),
+    Stage("unknown", "shared", 34_000, (5e-4, 0), 0.25, _UNKNOWN),
     Stage("iterated", "shared", 20_000, (5e-4, 0), 0.25, {}, _ITERATED),
     Stage("white", "given", 8_000, (2e-4, 0), 0.25, _WHITE, byte_gain=1.4),
-    Stage("blind", "unknown", 9_000, (3e-4, 0), 0.25, _UNKNOWN, byte_gain=2.2),
-    Stage("inverse", "iterated", 6_000, (2e-4, 0), 0.25, {}, _ITERATED, byte_gain=1.6),
+    Stage("blind", "unknown", 6_000, (2.5e-4, 0), 0.25, _UNKNOWN, byte_gain=2.2),
+    Stage("inverse", "iterated", 4_000, (1.5e-4, 0), 0.25, {}, _ITERATED, byte_gain=1.6),
 )

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from functools import cache
 from itertools import pairwise, product
-from math import ceil
+from math import ceil, prod
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ from restore_cli.stopwatch import loading
 _WEIGHTS = Path(__file__).with_name("weights")
 #: The network works in cells of this side. Pieces of a picture agree only if they keep in step.
 CELL = 8
-#: Pixels further away than this move a result by less than a grey level.
+#: Pixels further away than this change a result only by how its features happen to round.
 REACH = 48
 _PIECE = 1024
 
@@ -27,17 +27,28 @@ def cleaned(picture: Array, hints: Hints) -> Array:
     """One pass over (channels, height, width), with one or three channels on the scale 0 to 1."""
     session = _session(_specialist(hints), thread_count(), os.getpid())
     result = np.empty(picture.shape, np.float32)
+    # One buffer serves every piece, as fresh memory costs as much as the first layer.
+    room = np.empty(
+        8 * prod(min(n, _PIECE + 2 * REACH) + 2 * CELL for n in picture.shape[1:]), "f4"
+    )
     for rows, columns in product(*map(_spans, picture.shape[1:])):
         seen, kept, within = zip(rows, columns, strict=True)
         piece = picture[:, *seen]
-        planes = encode(piece, hints.within(seen))
-        if any(side % CELL for side in piece.shape[1:]):
-            spare = [(0, -side % CELL) for side in piece.shape[1:]]
-            planes = np.pad(planes, [(0, 0), *spare], "reflect")
+        height, width = piece.shape[1:]
+        shape = 8, height + -height % CELL, width + -width % CELL
+        planes = room[: prod(shape)].reshape(shape)
+        encode(piece, hints.within(seen), planes[:, :height, :width])
+        planes[:, height:, :width] = planes[:, _mirrored(height), :width]
+        planes[:, :, width:] = planes[:, :, _mirrored(width)]
         (output,) = session.run(None, {"planes": planes[None]})
         change = decode_change(output[0][:, *within], len(picture))
         np.add(picture[:, *kept], change, out=result[:, *kept])
     return result
+
+
+def _mirrored(length: int) -> Array:
+    """The places that continue an axis to a whole number of cells."""
+    return np.pad(np.arange(length), (0, -length % CELL), "reflect")[length:]
 
 
 def _specialist(hints: Hints) -> str:

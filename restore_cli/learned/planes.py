@@ -30,16 +30,19 @@ class Hints:
         return self if self.missing is None else replace(self, missing=self.missing[window])
 
 
-def encode(picture: Array, hints: Hints) -> Array:
+def encode(picture: Array, hints: Hints, out: Array | None = None) -> Array:
     """The eight input planes for a picture of one or three channels, on the scale 0 to 1."""
-    planes = np.zeros((8, *picture.shape[1:]), np.float32)
-    planes[: len(picture)] = _GAIN * to_opponent(picture - 0.5)
+    planes = np.empty((8, *picture.shape[1:]), np.float32) if out is None else out
+    if len(picture) == 1:
+        planes[0], planes[1:3] = _GAIN * picture[0], 0
+    else:
+        np.einsum("ij,jyx->iyx", _GAIN * _TO_OPPONENT, picture, out=planes[:3], casting="same_kind")
+    planes[0] -= _GAIN / 2
     planes[3] = _GAIN * (hints.level or 0)
     planes[4] = hints.level is None
     planes[5] = hints.iterated
     planes[6] = len(picture) == 1
-    if hints.missing is not None:
-        planes[7] = hints.missing
+    planes[7] = 0 if hints.missing is None else hints.missing
     return planes
 
 
@@ -49,7 +52,8 @@ def encode_change(change: Array) -> Array:
 
 
 def decode_change(output: Array, channels: int) -> Array:
-    return from_opponent(output[:channels]) / _GAIN
+    change = from_opponent(output[:channels])
+    return change / _GAIN if channels == 1 else np.divide(change, _GAIN, out=change)
 
 
 def to_opponent(picture: Array) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 
 from restore_cli.arrays import Array
 from restore_cli.estimate.blur.alternation import Blurred
-from restore_cli.estimate.blur.evidence import Witness, by_chance, phase_evidence
+from restore_cli.estimate.blur.evidence import Witness, by_chance, overfit, phase_evidence
 from restore_cli.estimate.blur.families import BlurEstimate, estimate_blur
 from restore_cli.estimate.blur.levelling import away_from, levelled, reweighted
 from restore_cli.estimate.blur.shake import FRAME_PER_KERNEL, WIDEST, estimate_shake, refined
@@ -78,7 +78,7 @@ class Contest:
         kernel = estimate_shake(self._witness.plane, self._levelled, widest)
         if spread(kernel) < _SHARP_SPREAD:
             return Verdict("sharp")
-        evidence = self._witness.evidence(centred(kernel)).total
+        evidence = self._witness.evidence(centred(kernel)).total - overfit(kernel, self._grey)
         return Verdict("shake", kernel=kernel, evidence=evidence)
 
     def _finished(self, shake: Verdict, widest: int) -> Verdict:

@@ -25,7 +25,10 @@ _ORDINARY_SOFTNESS = 0.15
 _SOFTNESS_WEIGHT = 0.1
 # Above what any wrong kernel gathered on sharp photographs of the training set and of BSD68, and
 # where the estimate failed on Köhler's widest shakes.
-_CHANCE, _CHANCE_PER_PIXEL = 0.012, 0.0002
+_CHANCE, _CHANCE_PER_PIXEL = 0.012, 0.00015
+# As in Akaike's criterion, each free weight gains something. Kernels that had absorbed the scene
+# itself, a retina or a brick wall, gained up to this much, over the picture's pixels.
+_CHANCE_PER_WEIGHT = 8
 
 
 class Evidence(NamedTuple):
@@ -39,8 +42,13 @@ class Evidence(NamedTuple):
         return self.phase + _SOFTNESS_WEIGHT * max(self.softness - _ORDINARY_SOFTNESS, 0)
 
 
+def overfit(kernel: Array, picture: Array) -> float:
+    """The evidence that a kernel has only for having many weights."""
+    return _CHANCE_PER_WEIGHT * int(np.count_nonzero(kernel)) / picture.size
+
+
 def by_chance(width: float) -> float:
-    """The evidence that a free-form kernel gets by fitting the picture's accidents."""
+    """The evidence that a free-form kernel gets beyond that, by the picture's accidents."""
     return _CHANCE + _CHANCE_PER_PIXEL * width
 
 

@@ -15,7 +15,7 @@ from PIL import Image
 
 from restore_cli.arrays import Array
 from restore_cli.estimate.blur.alternation import Blurred
-from restore_cli.estimate.blur.evidence import Witness, by_chance
+from restore_cli.estimate.blur.evidence import Witness, by_chance, overfit
 from restore_cli.estimate.blur.support import centred, pruned, rescaled, with_room
 from restore_cli.kernels.threads import in_parallel
 from restore_cli.learned.deblurring import Deblurring, Shot
@@ -74,7 +74,7 @@ def estimate_shake(plane: Array, levelled: Array, widest: int) -> Array:
         for level in range(max(pyramid.top(attempt), finish), finish - 1, -1):
             kernel = pyramid.fitted(kernel, level, attempt, _ROUNDS)
         assert kernel is not None
-        chance = by_chance(max(kernel.shape) * 2 ** (finish / 2))
+        chance = by_chance(max(kernel.shape) * 2 ** (finish / 2)) + overfit(kernel, witness.plane)
         return witness.evidence(centred(kernel)).total - chance, kernel, attempt
 
     progress("estimating the blur", 0, finish + 1)

@@ -46,7 +46,7 @@ class _Walk(NamedTuple):
 
     ratio: float
     reach: int
-    #: Whether the score is so near a parabola that its least need not be passed to be known.
+    #: Whether the score is so near a parabola that three points around its least are enough.
     is_smooth: bool = False
 
 
@@ -132,7 +132,7 @@ def _descend(score: Score, guess: float, walk: _Walk) -> tuple[float, float]:
         before, here, after = (scores[best + offset] for offset in (-1, 0, 1))
         bend = before - 2 * here + after
         shift = (before - after) / (2 * bend) if bend > 0 else 0
-        is_near = walk.is_smooth and bend > 0 and abs(shift) < 1.5
+        is_near = walk.is_smooth and bend > 0 and abs(shift) < 1
         if is_near or not scores[best + direction] < here:
             return guess * ratio ** (best + shift), here
         best += direction

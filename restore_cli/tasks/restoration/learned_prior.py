@@ -29,6 +29,7 @@ from restore_cli.tasks.result import Result
 _HARMLESS = {"model.color", *(f"solver.{key}" for key in ("stop", "tol", "max_iter", "precision"))}
 # Strong noise that was not clipped reaches about this far from black.
 _LARGEST_USUAL = 2.0
+_BAND = 64
 _ROUNDING = 1 / 255 / 12**0.5
 # Measured on Set12 under shakes, discs and Gaussians, and on Levin's captures: an exact kernel's
 # misfit is the white noise and about this much, or up to so many times that.
@@ -63,10 +64,11 @@ class Learned:
         image = np.empty(subject.data.shape, np.result_type(subject.data, np.float32))
         pieces = _pieces(subject)
         for piece in pieces:
-            image[piece] = subject.data[piece]
+            before = subject.data[piece]
             for picture, squares in _passes(subject, piece):
-                change = _norm(picture - image[piece]) / (_norm(picture) or 1)
+                change = _norm(picture, before) / (_norm(picture) or 1)
                 image[piece] = picture
+                before = image[piece]
                 row = Record(len(history) + 1, clock() - began, change, lam / 2 * squares, None, 0)
                 if reference is not None:
                     re, snr, psnr = metrics.errors(picture, reference[piece])
@@ -179,8 +181,14 @@ def _passes(subject: Subject, piece: tuple[slice, int]) -> Iterator[Pass]:
         yield picture, 0.0
     if not settings.exact:
         result = denoised(picture, level, settings.strength, subject.noise_level or 0)
-        yield result, _norm(result - picture) ** 2
+        yield result, _norm(result, picture) ** 2
 
 
-def _norm(planes: Array) -> float:
-    return float(np.einsum("cyx,cyx->cy", planes, planes).sum(dtype=float)) ** 0.5
+def _norm(planes: Array, origin: Array | None = None) -> float:
+    """By bands, so that no difference as large as the picture is formed."""
+    squares = 0.0
+    for top in range(0, planes.shape[1], _BAND):
+        rows = np.s_[:, top : top + _BAND]
+        part = planes[rows] if origin is None else planes[rows] - origin[rows]
+        squares += float(np.einsum("cyx,cyx->cy", part, part).sum(dtype=float))
+    return squares**0.5

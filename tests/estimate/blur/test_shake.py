@@ -84,3 +84,9 @@ def test_a_night_scene_gives_its_shake_from_the_dim_parts(rng):
         scene[row : row + 8, column : column + 25] = 4
     found = verdict_on(blurred(scene, hook(21), 0.002, gamma=2.2))
     assert likeness(found.kernel, hook(21)) > 0.85
+
+
+@pytest.mark.parametrize("kernel", [disc(4), hook(15)], ids=["defocused", "shaken"])
+def test_a_scene_of_few_features_is_not_taken_for_the_kernel(kernel):
+    found = verdict_on(blurred(skimage.data.retina()[577:833, 577:833] / 255, kernel, 0.005))
+    assert found.kernel is None or likeness(found.kernel, kernel) > 0.8
