@@ -85,6 +85,15 @@ class Network(nn.Module):
             x = self.streams[scale](x + block(x))
         return x
 
+    def deepen(self) -> None:
+        """Add blocks at the coarse scales, where bytes make them cheap. They start by adding 0."""
+        for blocks, width in zip(
+            (self.decoders[1], *[self.encoders[2]] * 2), WIDTHS[1:] + WIDTHS[2:], strict=True
+        ):
+            blocks.append(block := Block(width))
+            block.first.in_bytes = block.second.in_bytes = True
+            nn.init.zeros_(block.second.weight)
+
     def work_in_bytes(self, planes: Tensor, finest_gain: float) -> None:
         """Scale each feature to fill its byte on these inputs, which leaves the result as it is."""
         peaks = self._peaks(planes)

@@ -37,6 +37,8 @@ class Stage:
     #: Makes it work in bytes, with the finest features this many times too large for them. Faint
     #: noise needs fine steps, and the network learns to live with the overflow.
     byte_gain: float | None = None
+    #: Whether it gets more blocks, which make up for the rounding.
+    deepens: bool = False
 
 
 _EVERYTHING = {
@@ -62,7 +64,8 @@ STAGES = (
     Stage("given", "shared", 17_000, (5e-4, 0), 0.25, _WHITE),
     Stage("unknown", "shared", 34_000, (5e-4, 0), 0.25, _UNKNOWN),
     Stage("iterated", "shared", 20_000, (5e-4, 0), 0.25, {}, _ITERATED),
-    Stage("white", "given", 8_000, (2e-4, 0), 0.25, _WHITE, byte_gain=1.4),
+    Stage("rounded", "given", 8_000, (2e-4, 0), 0.25, _WHITE, byte_gain=1.4),
+    Stage("white", "rounded", 6_000, (3e-4, 0), 0.1, _WHITE, deepens=True),
     Stage("blind", "unknown", 6_000, (2.5e-4, 0), 0.25, _UNKNOWN, byte_gain=2.2),
-    Stage("inverse", "iterated", 4_000, (1.5e-4, 0), 0.25, {}, _ITERATED, byte_gain=1.6),
+    Stage("inverse", "iterated", 2_000, (1e-4, 0), 0.25, {}, _ITERATED, byte_gain=1.5),
 )

@@ -61,6 +61,8 @@ class Trainer:
             drawn = [Batches(stage, number).draw(stage, crops)[0] for number in range(_SAMPLE)]
             sample = _planes([example for batch in drawn for example in batch])
             network.work_in_bytes(sample, stage.byte_gain)
+        if stage.deepens:
+            network.deepen()
         self.network = network.to(memory_format=torch.channels_last)
         self.stage, self.batches, self.steps_done = stage, Batches(stage, seed), 0
         ends = [network.head.weight, network.tail.weight]

@@ -19,6 +19,8 @@ from restore_cli.notes import note, warn
 _MISFIT, _MISFIT_PER_NOISE = 0.025, 2
 # In pixels: the side over which misfit is averaged, and that by which a region then grows.
 _REGION, _GROWTH = 15, 9
+# Less excess of squared misfit than this is not worth starting again for.
+_CLEARLY = 2
 _FORCE = "(--no-inexact-blur deblurs them too)"
 
 
@@ -39,7 +41,8 @@ def _unexplained(shot: Shot, squares: Array, noise: float) -> Array | None:
     """The part of the data that is not to be deblurred, if there is one."""
     bearable = len(shot.data) * max(_MISFIT, _MISFIT_PER_NOISE * noise) ** 2
     excess = _averaged(squares, _REGION) / bearable
-    if excess.max() < 1:
+    # At the frame's edge, the first pass is still guessing what lay outside.
+    if excess[_REGION:-_REGION, _REGION:-_REGION].max(initial=0) < _CLEARLY:
         return None
     share = _averaged(ndimage.maximum_filter(1 - 1 / (1 + excess**4), _GROWTH), _GROWTH)
     if share.mean() > 0.5:

@@ -12,7 +12,7 @@ import numpy as np
 
 from restore_cli.arrays import Array
 from restore_cli.learned.clipping import CLIPPED, clipped_lights
-from restore_cli.learned.fit_step import Spread, fit_step
+from restore_cli.learned.fit_step import Spread, fit_step, uneven_fit_step
 from restore_cli.learned.flat_start import flat_start
 from restore_cli.learned.network import cleaned
 from restore_cli.learned.planes import Hints
@@ -36,7 +36,7 @@ _THIN, _LAST_LEVEL_PER_NOISE, _LOWEST_LEVEL = 0.1, 2, 1.5 / 255
 # The network for deblurring does best when it is told of this many times the noise.
 _CAUTION = 1.35
 # Conjugate-gradient steps. After the start, the scene predicts what was not seen quite well.
-_STEPS_AT_START, _STEPS, _STEPS_IN_LIGHT = 10, 2, 8
+_STEPS_AT_START, _STEPS, _STEPS_IN_LIGHT = 5, 2, 8
 # The start takes a photograph's steps to be about this large, up to a distance of so many pixels.
 _TYPICAL_STEP, _TYPICAL_DISTANCE = 0.05, 18
 # The network is least sure near the edge of what it is given, so that edge is kept away.
@@ -145,7 +145,7 @@ class Deblurring:
         data = to_linear(data) if in_light else data
         seen, mean = self._on_canvas(self.seen[channel]), data.mean()
         smooth = 1 / np.sqrt(canvas.laplacian + _TYPICAL_DISTANCE**-2)
-        residual, hold = seen * self._on_canvas(data - mean), self.noise_power / _TYPICAL_STEP**2
+        residual, hold = canvas.holding(data - mean), self.noise_power / _TYPICAL_STEP**2
         change = fit_step(canvas, self.blur * smooth, residual, seen, hold, _STEPS_AT_START)
         scene = mean + canvas.filtered(change, smooth)
         self.scene[channel] = to_encoded(np.maximum(scene, -_GLOW)) if in_light else scene
@@ -162,7 +162,7 @@ class Deblurring:
         # Noise and prior are even in the stored values, so in light they grow with the slope.
         shown[canvas.frame] = data
         spread = Spread(light_per_value(light + _GLOW), light_per_value(shown + _GLOW))
-        light += fit_step(canvas, self.blur, residual, seen, hold, _STEPS_IN_LIGHT, spread)
+        light += uneven_fit_step(canvas, self.blur, residual, seen, hold, _STEPS_IN_LIGHT, spread)
         self.scene[channel] = to_encoded(np.maximum(light, -_GLOW))
 
     def _on_canvas(self, plane: Array) -> Array:

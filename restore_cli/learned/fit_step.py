@@ -1,11 +1,14 @@
 """The least-squares step of a deblurring, on the pixels that were seen."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from restore_cli.arrays import Array
 from restore_cli.operators.canvas import Canvas, power
+
+LinearMap = Callable[[Array], Array]
 
 
 class Spread(NamedTuple):
@@ -16,36 +19,57 @@ class Spread(NamedTuple):
 
 
 def fit_step(
+    canvas: Canvas, blur: Array, residual: Array, seen: Array, hold: Array | float, steps: int
+) -> Array:
+    """Kᵀ(K·Kᵀ + N)⁻¹r, the likeliest change of the scene, for noise with the spectrum `hold`.
+
+    With all of r known, that is one filter. So the steps go into the likeliest r where nothing was
+    seen, from the guess that `residual` holds there. However few they are, what was seen is fitted.
+    """
+    even, unseen = power(blur) + hold, 1 - seen
+    inverse = 1 / even
+
+    def within_unseen(gains: Array) -> LinearMap:
+        return lambda plane: unseen * canvas.filtered(plane, gains)
+
+    system = within_unseen(inverse)
+    correction = _conjugate_gradients(system, within_unseen(even), system(residual), steps)
+    return canvas.filtered(residual - correction, blur.conj() * inverse)
+
+
+def uneven_fit_step(
     canvas: Canvas,
     blur: Array,
     residual: Array,
     seen: Array,
     hold: Array | float,
     steps: int,
-    spread: Spread | None = None,
+    spread: Spread,
 ) -> Array:
-    """P·Kᵀ(K·P·Kᵀ + N)⁻¹r, the likeliest change of the scene. Overwrites `residual`.
-
-    `hold` is the spectrum of the noise's covariance N, and P is the identity, unless `spread`
-    scales them. Conjugate gradients, preconditioned by the inverse of the even, periodic case.
-    """
-    adjoint, even = blur.conj(), power(blur) + hold
-    inverse, scale = 1 / even, seen
-    if spread:
-        variance = spread.scene**2
-        scale = seen / np.sqrt(np.maximum(canvas.filtered(variance, blur), 1e-3))
+    """P·Kᵀ(K·P·Kᵀ + N)⁻¹r over the pixels seen, with the covariances P and N scaled by `spread`."""
+    adjoint, inverse, variance = blur.conj(), 1 / (power(blur) + hold), spread.scene**2
+    scale = seen / np.sqrt(np.maximum(canvas.filtered(variance, blur), 1e-3))
 
     def system(weights: Array) -> Array:
-        if not spread:
-            return canvas.filtered(weights, even)
         noise = spread.noise * weights
         noise = canvas.filtered(noise, hold) if isinstance(hold, np.ndarray) else hold * noise
         change = variance * canvas.filtered(weights, adjoint)
         return canvas.filtered(change, blur) + spread.noise * noise
 
-    weights, direction, last = np.zeros_like(residual), np.zeros_like(residual), 1.0
+    def as_if_even(plane: Array) -> Array:
+        return scale * canvas.filtered(scale * plane, inverse)
+
+    weights = _conjugate_gradients(system, as_if_even, residual, steps)
+    return variance * canvas.filtered(weights, adjoint)
+
+
+def _conjugate_gradients(
+    system: LinearMap, preconditioner: LinearMap, residual: Array, steps: int
+) -> Array:
+    """Overwrites `residual`. SciPy's would use BLAS, whose threads ignore --threads."""
+    solution, direction, last = np.zeros_like(residual), np.zeros_like(residual), 1.0
     for _ in range(steps):
-        descent = scale * canvas.filtered(scale * residual, inverse)
+        descent = preconditioner(residual)
         size = _dot(residual, descent)
         if size <= 0:
             break
@@ -53,12 +77,10 @@ def fit_step(
         direction += descent
         bend = system(direction)
         length, last = size / _dot(direction, bend), size
-        weights += length * direction
+        solution += length * direction
         residual -= length * bend
-    change = canvas.filtered(weights, adjoint)
-    return variance * change if spread else change
+    return solution
 
 
 def _dot(first: Array, second: Array) -> float:
-    # Not BLAS, whose threads ignore --threads.
     return float(np.einsum("ij,ij->i", first, second).sum(dtype=float))

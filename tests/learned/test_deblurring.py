@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from photos import MAN, blurred, hook, psnr
@@ -6,7 +8,7 @@ from scipy import signal
 import restore_cli as rc
 from restore_cli.learned.clipping import clipped_lights
 from restore_cli.learned.deblurring import Deblurring, Shot
-from restore_cli.learned.fit_step import Spread, fit_step
+from restore_cli.learned.fit_step import Spread, fit_step, uneven_fit_step
 from restore_cli.learned.flat_start import flat_start
 from restore_cli.light import light_per_value, to_encoded, to_linear
 from restore_cli.operators.canvas import Canvas
@@ -26,8 +28,10 @@ def test_the_step_on_the_fit_solves_its_least_squares(is_weighted, rng):
     blur = np.array([signal.convolve(point, kernel, "same")[seen > 0] for point in points]).T
     fit = blur.T / noise[seen > 0]
     expected = np.linalg.solve(fit @ blur + np.diag(hold / prior.ravel()), fit @ residual[seen > 0])
-    spread = Spread(prior**0.5, noise**0.5) if is_weighted else None
-    found = fit_step(canvas, deblurring.blur, residual, seen, hold, 40, spread)
+    step = (
+        partial(uneven_fit_step, spread=Spread(prior**0.5, noise**0.5)) if is_weighted else fit_step
+    )
+    found = step(canvas, deblurring.blur, residual, seen, hold, 60)
     assert found.ravel() == pytest.approx(expected, abs=2e-3)
 
 

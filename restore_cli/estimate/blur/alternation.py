@@ -11,7 +11,7 @@ from restore_cli.operators.canvas import Canvas, gradient, gradient_adjoint, pow
 _FIRST_STEP, _LAST_STEP = 0.35, 0.08
 # A region whose residual is this share of the typical one counts half as much as a perfect one.
 _HALF_WEIGHT = 0.5
-_KERNEL_STEPS = 50
+_KERNEL_STEPS = 30
 # The smoothness with which the margin is first predicted, and in how many rounds.
 _MARGIN_SMOOTHNESS, _MARGIN_ROUNDS = 0.02, 4
 

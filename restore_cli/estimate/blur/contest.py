@@ -27,6 +27,9 @@ from restore_cli.notes import progress
 # In pixels. Up to this spread, a kernel is the softness of any lens.
 _SHARP_SPREAD = 1.0
 _LEAST_SIDE = 64
+# A kernel fitted to the stored values shows up to this much less evidence in light, even where
+# light is right: on simulated shakes of the training photographs.
+_LIGHT_HANDICAP = 0.03
 # Where lights leave less of the frame than this, they are taken for white paper.
 _LEAST_TRUSTED = 0.4
 
@@ -84,23 +87,25 @@ class Contest:
     def _finished(self, shake: Verdict, widest: int) -> Verdict:
         assert shake.kernel is not None
         progress("refining the blur", 0, 1)
-        rough = shake.kernel
-
-        def fitted(is_linear: bool) -> tuple[Array, float]:
-            plane = levelled(self._light, self._trust) if is_linear else self._levelled
-            kernel = refined(plane, rough, widest)
-            return kernel, phase_evidence(Blurred(plane, kernel), kernel)
-
-        if self.is_linear is not None:
-            return shake._replace(kernel=fitted(self.is_linear)[0], is_linear=self.is_linear)
-        # A kernel fits the light that it was fitted in, so each light gets its own.
-        (encoded, to_beat), (linear, evidence) = in_parallel(
-            [partial(fitted, False), partial(fitted, True)]
+        if self.is_linear:
+            kernel = refined(levelled(self._light, self._trust), shake.kernel, widest)
+            return shake._replace(kernel=kernel, is_linear=True)
+        encoded = refined(self._levelled, shake.kernel, widest)
+        linear = None if self.is_linear is False else self._in_light(encoded, widest)
+        return shake._replace(
+            kernel=encoded if linear is None else linear, is_linear=linear is not None
         )
-        is_linear = evidence > to_beat - by_chance(max(rough.shape)) and acted_on_light(
-            self.picture, encoded, self.missing, self.noise, own=linear
+
+    def _in_light(self, encoded: Array, widest: int) -> Array | None:
+        """The kernel refitted in light, unless the edges or a trial speak against that."""
+        light = levelled(self._light, self._trust)
+        as_stored, lit = in_parallel(
+            [partial(phase_evidence, Blurred(x, encoded), encoded) for x in (self._levelled, light)]
         )
-        return shake._replace(kernel=linear if is_linear else encoded, is_linear=is_linear)
+        if lit < as_stored - _LIGHT_HANDICAP:
+            return None
+        own = refined(light, encoded, widest, is_rough=False)
+        return own if acted_on_light(self.picture, encoded, self.missing, self.noise, own) else None
 
     def _family(self) -> tuple[Verdict | None, BlurEstimate]:
         """The Gaussian, disc or line that can be trusted, if any; and what the spectrum says."""

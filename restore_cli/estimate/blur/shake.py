@@ -113,21 +113,21 @@ class _Pyramid:
         return with_room(kernel, 0, widest)
 
 
-def refined(plane: Array, kernel: Array, widest: int) -> Array:
-    """A rough kernel, made as thin as the picture asks, and centred."""
+def refined(plane: Array, kernel: Array, widest: int, is_rough: bool = True) -> Array:
+    """A kernel made as thin as the picture asks, and centred. One that is not rough is quick."""
     plane = (plane - plane.mean()) / plane.std()
     gain = _USUAL_STD * _gain(plane * _USUAL_STD, _ATTEMPTS[0].contrast)
     kernel = with_room(kernel, 2, widest)
     ridge = min(_RIDGE_PER_PIXEL / float(np.sum(kernel**2)), _ATTEMPTS[0].ridge)
     blurred = Blurred(plane * gain, kernel)
-    for _ in range(_FINE_ROUNDS):
+    for _ in range(_FINE_ROUNDS if is_rough else 1):
         scene, edges = blurred.cartoon(kernel, _FINE_COST)
         kernel = pruned(blurred.refitted(kernel, edges, ridge), _FINE_FAINTEST)
     blurred.plane = 0.5 + _LEARNED_STD * plane
     learned = Deblurring(Shot(blurred.plane[None], kernel), _LEARNED_NOISE, blurred.canvas)
     learned.noise_power = _LEARNED_NOISE**2
     learned.resume(0.5 + _LEARNED_STD / gain * scene)
-    for _ in range(_LEARNED_ROUNDS):
+    for _ in range(_LEARNED_ROUNDS if is_rough else 1):
         learned.blur = learned.canvas.transfer(kernel)
         learned.advance(_LEARNED_LEVEL)
         blurred.follow(blurred.canvas.filtered(learned.scene[0], learned.blur))

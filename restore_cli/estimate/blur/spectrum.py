@@ -71,6 +71,11 @@ class Spectrum:
     def radius(self) -> Array:
         return np.hypot(self.fy, self.fx)
 
+    @property
+    def shares(self) -> Array:
+        """How many bins each one stands for."""
+        return np.where(self.radius <= _KNEE, 1, 2)
+
     def transfer(self, psf: Array) -> Array:
         """|k̂|² as the taper lets it be seen, with its zeros partly filled in."""
         shape = (self.size, self.size)
@@ -81,7 +86,7 @@ class Spectrum:
     def to_lags(self, values: Array) -> Array:
         """The inverse Fourier transform of a value for each bin, with lag 0 at index (0, 0)."""
         plane = np.zeros(self.used.shape)
-        plane[self.used] = values
+        plane[self.used] = values * self.shares
         plane[:, 0] += np.roll(plane[::-1, 0], 1)
         return fft.irfft2(plane, (self.size, self.size))
 
@@ -97,6 +102,9 @@ def measure_spectrum(plane: Array) -> Spectrum:
 
     fy, fx = np.meshgrid(fft.fftfreq(size), fft.rfftfreq(size), indexing="ij")
     used = (np.hypot(fy, fx) * size >= _LOWEST_BIN) & ((fx > 0) | (fy > 0))
+    # The taper makes neighbouring bins alike, so where they are many, every other one will do.
+    is_even = np.indices(used.shape).sum(axis=0) % 2 == 0
+    used &= is_even | (np.hypot(fy, fx) <= _KNEE)
     fy, fx = fy[used], fx[used]
     power = power[used] / _laplacian(fy, fx) / np.sum(window**2)
     overlap = np.correlate(taper, taper, "full")[size - 1 :] / np.sum(taper**2)
@@ -110,7 +118,7 @@ class SpectrumModel:
 
     def __init__(self, spectrum: Spectrum, *, white_floor: bool) -> None:
         self.spectrum = spectrum
-        self.bin_weights = np.minimum(1, _KNEE / spectrum.radius).astype(np.float32)
+        self.bin_weights = np.float32(np.minimum(1, _KNEE / spectrum.radius) * spectrum.shares)
         scene, floor = _scene_terms(spectrum), _floor_terms(spectrum, white=white_floor)
         shapes, means, spreads = zip(*scene, *floor, strict=True)
         self._scene, self._floor = slice(len(scene)), slice(len(scene), None)
