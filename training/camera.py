@@ -1,7 +1,7 @@
 """A camera's noise at high ISO, simulated in two ways: as it looks, and as it arises."""
 
 import numpy as np
-from crops import SIDE, Crops
+from crops import Crops
 from damage import Example, compress, log_uniform, normal, smooth, stored, weight_at
 from numpy.random import Generator
 from scipy import ndimage
@@ -10,16 +10,14 @@ from restore_cli.arrays import Array
 from restore_cli.learned.planes import Hints, from_opponent, to_opponent
 from restore_cli.light import light_per_value, to_linear
 
-_BAYER = np.tile([[0, 1], [1, 2]], (SIDE // 2, SIDE // 2)) == np.arange(3)[:, None, None]
-
 
 def camera_noise(rng: Generator, crops: Crops) -> Example:
     """Grain and colour blotches, as demosaicking and a camera's own filters leave them."""
     clean = _scene(rng, crops, grey=rng.random() < 0.15)
-    grain = _processed(rng, _blotches(rng, 1, rng.uniform(0.45, 1.2)))
-    colour = _blotches(rng, 2, rng.uniform(1, 3.5)) * rng.uniform(0.1, 0.65)
+    grain = _processed(rng, _blotches(rng, 1, crops.side, rng.uniform(0.45, 1.2)))
+    colour = _blotches(rng, 2, crops.side, rng.uniform(1, 3.5)) * rng.uniform(0.1, 0.65)
     noise = np.concatenate([grain, colour * rng.uniform(0.7, 1.3, (2, 1, 1))])
-    noise += _blotches(rng, 3, rng.uniform(2, 5)) * rng.uniform(0, 0.18)
+    noise += _blotches(rng, 3, crops.side, rng.uniform(2, 5)) * rng.uniform(0, 0.18)
     # The tone curve lifts the noise of the shadows, and its shoulder flattens that of the lights.
     brightness = clean if rng.random() < 0.5 else clean.mean(0, keepdims=True)
     peak, width = rng.uniform(0.05, 0.5), rng.uniform(0.25, 0.9)
@@ -85,8 +83,10 @@ def _spared(rng: Generator, noisy: Array, level: float) -> Array:
 
 def _demosaicked(rng: Generator, planes: Array) -> Array:
     """Each colour from its own pixels, with a share of the detail that the others saw."""
-    own = smooth(planes * _BAYER, 0.9) / smooth(_BAYER.astype(float), 0.9)
-    return own + rng.uniform(0.4, 1) * ((planes - own) * _BAYER).sum(0)
+    cells = len(planes[0]) // 2
+    bayer = np.tile([[0, 1], [1, 2]], (cells, cells)) == np.arange(3)[:, None, None]
+    own = smooth(planes * bayer, 0.9) / smooth(bayer.astype(float), 0.9)
+    return own + rng.uniform(0.4, 1) * ((planes - own) * bayer).sum(0)
 
 
 def _filtered(rng: Generator, noise: Array) -> Array:
@@ -106,7 +106,7 @@ def _processed(rng: Generator, grain: Array) -> Array:
     return grain
 
 
-def _blotches(rng: Generator, count: int, sigma: float) -> Array:
-    noise = rng.standard_normal((count, SIDE, SIDE), np.float32)
+def _blotches(rng: Generator, count: int, side: int, sigma: float) -> Array:
+    noise = rng.standard_normal((count, side, side), np.float32)
     noise = ndimage.gaussian_filter(noise, (0, sigma, sigma), mode="wrap", truncate=3)
     return noise / np.sqrt(np.mean(noise**2))

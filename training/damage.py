@@ -4,7 +4,7 @@ import io
 from dataclasses import dataclass
 
 import numpy as np
-from crops import SIDE, Crops
+from crops import Crops
 from numpy.random import Generator
 from PIL import Image
 from scipy import ndimage
@@ -36,11 +36,11 @@ def white_noise(rng: Generator, crops: Crops) -> Example:
 
 def quiet_areas(rng: Generator, crops: Crops) -> Example:
     """A flat area with less noise than is given, as a blown sky has. Unmet, it draws a grid."""
-    example = white_noise(rng, crops)
+    example, side = white_noise(rng, crops), crops.side
     flat = np.clip(smooth(example.clean, 10) * rng.random() + rng.uniform(-0.3, 1), 0, 1)
     share = rng.uniform(0, 0.7) * (rng.random() < 0.5)
     quiet = np.rot90(
-        np.tile(np.arange(SIDE) < rng.integers(16, 2 * SIDE), (SIDE, 1)), rng.integers(4)
+        np.tile(np.arange(side) < rng.integers(16, 2 * side), (side, 1)), rng.integers(4)
     )
     damaged = np.where(quiet, flat + share * (example.damaged - example.clean), example.damaged)
     return Example(np.where(quiet, flat, example.clean), damaged, example.hints, example.weight)
@@ -53,7 +53,7 @@ def unknown_noise(rng: Generator, crops: Crops) -> Example:
     noise = level * normal(rng, clean[:1] if rng.random() < 0.1 else clean)
     kind = rng.random()
     if kind < 0.2:
-        noise = noise * np.exp(0.4 * _field(rng))
+        noise = noise * np.exp(0.4 * _field(rng, crops.side))
     elif kind < 0.45:
         noise = noise * np.sqrt(2 * clean + rng.uniform(0, 0.2))
     noisy = clean + noise
@@ -110,7 +110,7 @@ def smooth(planes: Array, sigma: float) -> Array:
     return ndimage.gaussian_filter(planes, (0, sigma, sigma), truncate=3)
 
 
-def _field(rng: Generator) -> Array:
+def _field(rng: Generator, side: int) -> Array:
     """A slow wave across the crop, between −1 and 1."""
-    y, x = np.ogrid[:SIDE, :SIDE]
-    return np.sin((rng.normal() * y + rng.normal() * x) * 2 / SIDE + rng.uniform(0, 7))
+    y, x = np.ogrid[:side, :side]
+    return np.sin((rng.normal() * y + rng.normal() * x) * 2 / side + rng.uniform(0, 7))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from camera import camera_noise, sensor_noise
-from crops import Crops
+from crops import SIDE, WIDE_SIDE, Crops
 from damage import (
     Example,
     compression,
@@ -16,8 +16,6 @@ from damage import (
 from deblurring import Deblurring, PartlySeen
 from filling import Filling, holes
 from numpy.random import Generator
-
-BATCH = 16
 
 
 @dataclass(frozen=True)
@@ -39,6 +37,9 @@ class Stage:
     byte_gain: float | None = None
     #: Whether it gets more blocks, which make up for the rounding.
     deepens: bool = False
+    #: In a small crop the coarse layers always see its border, as they never will in a photo.
+    side: int = SIDE
+    batch: int = 16
 
 
 _EVERYTHING = {
@@ -58,14 +59,15 @@ _UNKNOWN = {
     no_damage: 0.06,
 }
 _ITERATED = (Deblurring,) * 4 + (PartlySeen,) * 7 + (Filling,) * 5
-#: In order. Those that work in bytes are shipped.
+_WIDE = {"side": WIDE_SIDE, "batch": 5}
+#: In order. The last of each branch is shipped: `white`, `blind` and `inverse`.
 STAGES = (
     Stage("shared", None, 10_000, (1.2e-3, 1e-3), 1.0, _EVERYTHING, (Deblurring,) * 3),
     Stage("given", "shared", 17_000, (5e-4, 0), 0.25, _WHITE),
-    Stage("unknown", "shared", 34_000, (5e-4, 0), 0.25, _UNKNOWN),
+    Stage("unknown", "shared", 40_000, (5e-4, 0), 0.25, _UNKNOWN),
     Stage("iterated", "shared", 20_000, (5e-4, 0), 0.25, {}, _ITERATED),
     Stage("rounded", "given", 8_000, (2e-4, 0), 0.25, _WHITE, byte_gain=1.4),
-    Stage("white", "rounded", 6_000, (3e-4, 0), 0.1, _WHITE, deepens=True),
-    Stage("blind", "unknown", 6_000, (2.5e-4, 0), 0.25, _UNKNOWN, byte_gain=2.2),
+    Stage("white", "rounded", 4_500, (2e-4, 0), 0.1, _WHITE, deepens=True, **_WIDE),
+    Stage("blind", "unknown", 4_000, (1.2e-4, 0), 0.25, _UNKNOWN, byte_gain=3, **_WIDE),
     Stage("inverse", "iterated", 2_000, (1e-4, 0), 0.25, {}, _ITERATED, byte_gain=1.5),
 )

@@ -11,7 +11,7 @@ from deblurring import Deblurring
 from filling import Filling
 from muon import Muon
 from network import Network
-from stages import BATCH, Stage
+from stages import Stage
 from torch import Tensor
 
 from restore_cli.learned.planes import decode_change, encode, encode_change
@@ -33,13 +33,14 @@ class Batches:
 
     def draw(self, stage: Stage, crops: Crops) -> tuple[list[Example], list[str]]:
         """The examples of the next batch, and their kinds."""
+        crops.side = stage.side
         self.jobs = jobs = [
             job if job and job.passes_left else kind(self.rng, crops)
             for job, kind in zip(self.jobs, stage.places, strict=True)
         ]
         shares = stage.shares
         kinds = (
-            self.rng.choice(list(shares), BATCH - len(jobs), p=list(shares.values()))
+            self.rng.choice(list(shares), stage.batch - len(jobs), p=list(shares.values()))
             if shares
             else []
         )

@@ -112,5 +112,6 @@ def test_a_logged_leap_is_the_scheme_measured_at_each_step(shape, isotropic, mon
         )
         assert bound == pytest.approx((push * data - push**2 / (2 * LAM)).sum())
         x, y = plain.x[0].copy(), plain.y[0].copy()
-    assert last[:2] == pytest.approx(general[:2])
+    _, pairing, own, _ = iterate.sums(pairs=True, whole=True)
+    assert (last.objective, own + pairing) == pytest.approx(general[:2])
     np.testing.assert_allclose(iterate.y[0], y, atol=1e-13)

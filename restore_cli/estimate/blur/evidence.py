@@ -25,10 +25,10 @@ _ORDINARY_SOFTNESS = 0.15
 _SOFTNESS_WEIGHT = 0.1
 # Above what any wrong kernel gathered on sharp photographs of the training set and of BSD68, and
 # where the estimate failed on Köhler's widest shakes.
-_CHANCE, _CHANCE_PER_PIXEL = 0.012, 0.00015
-# As in Akaike's criterion, each free weight gains something. Kernels that had absorbed the scene
-# itself, a retina or a brick wall, gained up to this much, over the picture's pixels.
-_CHANCE_PER_WEIGHT = 8
+_CHANCE, _CHANCE_PER_PIXEL = 0.012, 0.0002
+# That allows for so many weights to a pixel of the picture. Each further one gains more, as in
+# Akaike's criterion: up to this much where a kernel had absorbed a retina or a brick wall.
+_USUAL_WEIGHTS, _CHANCE_PER_WEIGHT = 0.002, 10
 
 
 class Evidence(NamedTuple):
@@ -44,7 +44,9 @@ class Evidence(NamedTuple):
 
 def overfit(kernel: Array, picture: Array) -> float:
     """The evidence that a kernel has only for having many weights."""
-    return _CHANCE_PER_WEIGHT * int(np.count_nonzero(kernel)) / picture.size
+    return _CHANCE_PER_WEIGHT * max(
+        int(np.count_nonzero(kernel)) / picture.size - _USUAL_WEIGHTS, 0
+    )
 
 
 def by_chance(width: float) -> float:

@@ -17,7 +17,7 @@ _FLAT = 0.3
 _MOST_CROPS, _CANDIDATES_PER_AXIS = 4, 6
 # The crops hold at most this share of an image, unless one crop is already more.
 _SHARE = 0.15
-# With no blur to resolve, several small crops tell more than a large one.
+# Under even noise and no blur, several small crops tell more than a large one.
 _SIDE_IN_A_STRIP = 128
 
 
@@ -54,11 +54,11 @@ def representative_crops(
     return [_crop(seen, windows[int(rank * len(windows))]) for rank in ranks]
 
 
-def in_one_strip(seen: Observation) -> Observation:
+def in_one_strip(seen: Observation, is_even: bool) -> Observation:
     """Unblurred crops as one image, which is cheaper to solve. A seam is only one more edge."""
-    if seen.data[0].size <= _MOST_CROPS * _SIDE_IN_A_STRIP**2:
+    if is_even and seen.data[0].size <= _MOST_CROPS * _SIDE_IN_A_STRIP**2:
         return seen
-    crops = representative_crops(seen, _SIDE_IN_A_STRIP, share=1)
+    crops = representative_crops(seen, *((_SIDE_IN_A_STRIP, 1) if is_even else (_SIDE, _SHARE)))
     data = np.concatenate([crop.data for crop in crops], axis=-1)
     masks = [crop.missing for crop in crops if crop.missing is not None]
     return Observation(data, np.concatenate(masks, axis=-1) if masks else None)

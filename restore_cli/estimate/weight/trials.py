@@ -91,7 +91,7 @@ def _for_denoising(
         return fitted.CORRELATED_GAIN * (1 + noise.fine_std / std) * guess
     if std > noise.std:
         return guess
-    risk = _risk(in_one_strip(seen), model, noise)
+    risk = _risk(in_one_strip(seen, is_even=not noise.gain), model, noise)
     return _descend(risk, guess, _BY_RISK)[0]
 
 
