@@ -16,8 +16,10 @@ _SIDE, _PATCHES = 48, 32
 # noise, and nearly always do if it varies by a quarter.
 _AGREEMENT = 0.5
 # From the 136 clean photographs of BSD68, and Nam's and PolyU's noisy ones. From the latter the
-# network removes over 1.3/255 in the median patch, and over three times their finest noise.
+# network removes over 1.4/255 in the median patch, and 2.8 times their finest noise in the
+# quietest tenth.
 _FAINTEST, _CLEARED, _PLAIN = 1.15 / 255, 2, 2.5 / 255
+_QUIETEST = 0.1
 # Patches further than this from mid-grey are clipped, and show no noise.
 _EXPOSED = 0.48
 # The frequencies that total variation smooths most, in cycles per pixel.
@@ -48,13 +50,14 @@ class NetworkNoise:
     def is_evident(self, fine_std: float) -> bool:
         """Whether there is noise to remove, rather than a crisp picture's own finest texture.
 
-        Noise is all over the frame. Faint noise counts only if a camera or JPEG has cleared the
+        Noise is in the quiet patches too. Faint noise counts only if a camera or JPEG has cleared the
         finest scale, where `fine_std` was measured, as no texture would.
         """
         exposed = np.abs(self._patches.mean(axis=(0, 2, 3)) - 0.5) < _EXPOSED
         levels = np.sqrt(np.mean(self._noise**2, axis=(0, 2, 3)))
-        usual = float(np.median(levels[exposed] if exposed.any() else levels))
-        return usual > _FAINTEST and (max(usual, fine_std) > _PLAIN or usual > _CLEARED * fine_std)
+        least, usual = np.quantile(levels[exposed] if exposed.any() else levels, (_QUIETEST, 0.5))
+        is_plain = max(least, fine_std) > _PLAIN
+        return bool(usual > _FAINTEST and (is_plain or least > _CLEARED * fine_std))
 
     def is_white(self, level: float) -> bool:
         """Whether the network that is told this level does the same, all over the frame."""
