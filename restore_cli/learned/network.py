@@ -18,7 +18,7 @@ from restore_cli.stopwatch import loading
 _WEIGHTS = Path(__file__).with_name("weights")
 #: The network works in cells of this side. Pieces of a picture agree only if they keep in step.
 CELL = 8
-#: Pixels further away than this change a result only by how its features happen to round.
+#: Pixels further away than this move a result by under half a grey level, rounding aside.
 REACH = 48
 _PIECE = 1024
 

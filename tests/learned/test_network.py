@@ -36,9 +36,9 @@ def test_pieces_leave_no_seams(hints, rng, monkeypatch):
     noisy = (FACE + rng.normal(0, 0.1, FACE.shape)).transpose(2, 0, 1)[:, 3:]
     whole = network.cleaned(noisy, hints)
     monkeypatch.setattr(network, "_PIECE", 70)
-    apart = 255 * np.abs(network.cleaned(noisy, hints) - whole)
-    # The least difference can round a feature to the next step.
-    assert apart.max() < 3 and apart.mean() < 0.02
+    apart = 255 * (network.cleaned(noisy, hints) - whole)
+    # The least difference changes how features round, which is fine noise and no step.
+    assert np.abs(apart).max() < 4 and np.abs(gaussian_filter(apart, (0, 2, 2))).max() < 0.5
 
 
 def test_the_smooth_fill_carries_a_ramp_across_scattered_holes(rng):

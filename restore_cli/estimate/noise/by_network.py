@@ -18,8 +18,8 @@ _AGREEMENT = 0.5
 # From the 136 clean photographs of BSD68, and Nam's and PolyU's noisy ones. From the latter the
 # network removes over 1.4/255 in the median patch, and 2.8 times their finest noise in the
 # quietest tenth.
-_FAINTEST, _CLEARED, _PLAIN = 1.15 / 255, 2, 2.5 / 255
-_QUIETEST = 0.1
+_FAINTEST, _CLEARED, _PLAIN = 1.15 / 255, 2, 3 / 255
+_RANKS = 0.1, 0.5, 0.75
 # Patches further than this from mid-grey are clipped, and show no noise.
 _EXPOSED = 0.48
 # The frequencies that total variation smooths most, in cycles per pixel.
@@ -50,14 +50,18 @@ class NetworkNoise:
     def is_evident(self, fine_std: float) -> bool:
         """Whether there is noise to remove, rather than a crisp picture's own finest texture.
 
-        Noise is in the quiet patches too. Faint noise counts only if a camera or JPEG has cleared the
-        finest scale, where `fine_std` was measured, as no texture would.
+        Either the flat blocks and the network agree on it; or it is plain and even over the frame;
+        or it is faint, but a camera or JPEG has cleared the finest scale, where `fine_std` was
+        measured, as no texture would.
         """
         exposed = np.abs(self._patches.mean(axis=(0, 2, 3)) - 0.5) < _EXPOSED
         levels = np.sqrt(np.mean(self._noise**2, axis=(0, 2, 3)))
-        least, usual = np.quantile(levels[exposed] if exposed.any() else levels, (_QUIETEST, 0.5))
-        is_plain = max(least, fine_std) > _PLAIN
-        return bool(usual > _FAINTEST and (is_plain or least > _CLEARED * fine_std))
+        least, usual, most = np.quantile(levels[exposed] if exposed.any() else levels, _RANKS)
+        return bool(
+            _PLAIN < fine_std < 2 * most
+            or _PLAIN < usual < 2 * least
+            or (usual > _FAINTEST and least > _CLEARED * fine_std)
+        )
 
     def is_white(self, level: float) -> bool:
         """Whether the network that is told this level does the same, all over the frame."""

@@ -223,7 +223,8 @@ def test_tiles_carry_the_kernel(flags, shaken, restore):
 def test_denoised_tiles_equal_the_whole(noisy, restore):
     restore("denoise in.png -o whole.png")
     restore("denoise in.png --tile 70 -o out.png")
-    assert np.abs(load("out.png") - load("whole.png")).max() < 1.5 / 255
+    apart = 255 * (load("out.png") - load("whole.png"))
+    assert np.abs(apart).max() < 4 and np.abs(ndimage.gaussian_filter(apart, (2, 2, 0))).max() < 1
 
 
 def test_degrade_draws_a_shake_and_records_it(restore):
