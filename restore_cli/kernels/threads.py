@@ -6,11 +6,12 @@ safe under any caller's threads, compiles quickly, and does not spin when cores 
 
 import math
 import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from queue import SimpleQueue
 from threading import Thread
 from typing import Any, TypeVar
@@ -60,10 +61,16 @@ def limited_threads(count: int | None) -> Iterator[None]:
 @contextmanager
 def serial_blas() -> Iterator[None]:
     """BLAS threads spin between small products, and crawl when another process wants the cores."""
-    from threadpoolctl import threadpool_limits
-
-    with threadpool_limits(1, "blas"):
+    with _libraries(len(sys.modules)).limit(limits=1, user_api="blas"):
         yield
+
+
+@lru_cache(1)
+def _libraries(modules: int) -> Any:
+    """Finding them takes milliseconds, so it is done again only after an import."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 @cache

@@ -25,8 +25,10 @@ class HermitianToeplitz:
         second = np.roll(first[::-1].conj(), 1, axis=0)
         second[0] = 0
         is_small = self._size <= _MOST_FOR_A_MATRIX
-        self._inverses = _written_out(first.T, second.T).astype(dtype) if is_small else None
+        self._inverses: Array | None = None
         if is_small:
+            # In any other order, NumPy multiplies without BLAS.
+            self._inverses = _written_out(first.T, second.T).astype(dtype, order="C")
             return
         self._factors = np.fft.fft([first.T, second.T], self._period)
         self._adjoints = self._factors.conj()

@@ -7,35 +7,19 @@ it for each frequency. Correcting one strip and then the other is exact but for 
 the next iteration goes on from there.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
-
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from restore_cli.arrays import Array, Shape
 from restore_cli.kernels import spectral
-from restore_cli.kernels.threads import in_bands
+from restore_cli.kernels.threads import in_bands, serial_blas
 from restore_cli.operators.fourier import Fourier
 from restore_cli.operators.toeplitz import HermitianToeplitz
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-@contextmanager
-def _serial_products() -> Iterator[None]:
-    """BLAS would ignore `--threads`. Unlike `serial_blas`, this is cheap enough for every step."""
-    with _libraries().limit(limits=1, user_api="blas"):
-        yield
 
 
 class Margin:
     """Works on (channels, 1, rows, columns) spectra. `gain` is the symbol of C."""
 
+    @serial_blas()
     def __init__(self, grid: Fourier, frame: Shape, gain: Array) -> None:
         self.gain, (_, height, width) = gain, grid.shape
         self.strips = [
@@ -45,7 +29,7 @@ class Margin:
         ]
         self._frame, self._change = frame, np.empty(gain.shape, grid.complex)
 
-    @_serial_products()
+    @serial_blas()
     def predict(self, data: Array, prediction: Array) -> None:
         """Set the unseen `data` to the `prediction`."""
         for channel, predicted in zip(data[:, 0], prediction[:, 0], strict=True):
@@ -53,7 +37,7 @@ class Margin:
                 strip.write(strip.read(predicted - channel), self._change)
                 channel += self._change
 
-    @_serial_products()
+    @serial_blas()
     def settle(self, data: Array, residual: Array) -> None:
         """Change the unseen `data` so that the `residual` vanishes there, and update it."""
         for channel, its_residual in zip(data[:, 0], residual[:, 0], strict=True):
@@ -61,7 +45,7 @@ class Margin:
                 strip.write(strip.system.solve(strip.read(its_residual)), self._change)
                 spectral.shift_data(channel, its_residual, self._change, self.gain)
 
-    @_serial_products()
+    @serial_blas()
     def squared_norm(self, spectrum: Array) -> float:
         """That of an image outside the frame."""
         total = 0.0
