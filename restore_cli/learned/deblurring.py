@@ -24,7 +24,7 @@ from restore_cli.operators.canvas import Canvas, power
 _FIRST_LEVEL, _LAST_LEVEL, _PASSES = 25 / 255, 5 / 255, 4
 # A kernel's error leaves a misfit with the scene's own falling spectrum, and fitting that rings. So
 # an inexact fit expects a share of its noise to be white, and up to this much to fall off within so
-# many pixels. Chosen by eye on real shakes; it costs 0.2 dB on Levin's and Köhler's sets.
+# many pixels. Chosen by eye on real shakes; it costs about 0.2 dB on Levin's and Köhler's.
 _WHITE_SHARE, _MOST_FALLING, _FALLING_FROM = 0.8, 0.0075, 10
 _INEXACT_LEVELS = 28 / 255, 16 / 255, 9 / 255
 # Noise then leaves the fit's step with a spectral peak of about the level.
