@@ -7,7 +7,6 @@ import numpy as np
 from restore_cli.arrays import pixel_sample
 from restore_cli.errors import SettingsError
 from restore_cli.estimate.sky import sky_floor
-from restore_cli.kernels.threads import serial_blas
 from restore_cli.notes import note
 from restore_cli.spec.schema import Fit
 from restore_cli.stopwatch import loading
@@ -32,7 +31,6 @@ def needs_estimates(choices: Choices) -> bool:
     return spec.model.lam is None or seeks_blur(choices) or spec.degradation.light == "auto"
 
 
-@serial_blas()
 def choose(subject: Subject) -> Choices:
     """Each step rests on those before it. What is settled already costs nothing."""
     if subject.spec.task == "deblur":

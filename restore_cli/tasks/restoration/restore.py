@@ -1,10 +1,11 @@
 """Deblurring, denoising and inpainting: choose once for each channel, then solve each part."""
 
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
 import numpy as np
 
+from restore_cli.kernels.threads import serial_blas
 from restore_cli.notes import about
 from restore_cli.solvers.history import Monitor
 from restore_cli.spec.schema import Spec
@@ -18,6 +19,9 @@ from restore_cli.tasks.restoration.parts import Parts
 from restore_cli.tasks.restoration.priors import method_for
 from restore_cli.tasks.result import Result
 
+# Threads that an estimate wakes spin on during the solve. On fewer values, finding them costs more.
+_WORTH_SERIAL_BLAS = 2**20
+
 
 def restore_image(inputs: Inputs, asked: Choices, monitor: Monitor) -> Result:
     image, results = Parts(inputs, asked.spec), []
@@ -27,7 +31,8 @@ def restore_image(inputs: Inputs, asked: Choices, monitor: Monitor) -> Result:
             given = with_instrument(asked.of_channel(group), inputs, image.data.shape[2:], group)
         middle = image.subject(group, image.middle, given)
         chooser = middle.telling_part(seeks_blur(given)) if needs_estimates(given) else middle
-        with about_channel(group, image.groups):
+        blas = serial_blas() if chooser.data.size > _WORTH_SERIAL_BLAS else nullcontext()
+        with about_channel(group, image.groups), blas:
             chosen = choose(chooser)
         choosing, method = clock() - began, method_for(chosen.spec)
         for part in range(image.count):
