@@ -66,7 +66,7 @@ STAGES = (
     Stage("given", "shared", 17_000, (5e-4, 0), 0.25, _WHITE),
     Stage("unknown", "shared", 40_000, (5e-4, 0), 0.25, _UNKNOWN),
     Stage("iterated", "shared", 20_000, (5e-4, 0), 0.25, {}, _ITERATED),
-    Stage("rounded", "given", 8_000, (2e-4, 0), 0.25, _WHITE, byte_gain=1.4),
+    Stage("rounded", "given", 8_000, (2e-4, 0), 0.25, _WHITE, byte_gain=1.75),
     Stage("white", "rounded", 4_500, (2e-4, 0), 0.1, _WHITE, deepens=True, **_WIDE),
     Stage("blind", "unknown", 4_000, (1.2e-4, 0), 0.25, _UNKNOWN, byte_gain=3, **_WIDE),
     Stage("inverse", "iterated", 2_000, (1e-4, 0), 0.25, {}, _ITERATED, byte_gain=1.5),

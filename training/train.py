@@ -45,7 +45,7 @@ def main() -> None:
             trainer.step(crops)
             if trainer.steps_done % _CHECKPOINT_EVERY == 0 or trainer.steps_done == stage.steps:
                 trainer.save(checkpoint)
-                if stage.byte_gain:
+                if network.streams[0].in_bytes:
                     export(network, checkpoint.with_suffix(".onnx"))
                 scores = ", ".join(f"{k} {v:.2f}" for k, v in trainer.score(held_out).items())
                 print(f"{stage.name}, step {trainer.steps_done}: {scores}", flush=True)
