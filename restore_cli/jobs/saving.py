@@ -88,7 +88,7 @@ def with_hidden_kept(values: Array, like: Picture, region: Index, spec: Spec) ->
 
 
 def with_fill_visible(like: Picture, spec: Spec, marked: Callable[[Region], Array]) -> Picture:
-    """No longer blank or transparent where that was the hole: everywhere, or under a mask."""
+    """With its filled holes opaque and not blank: all of them, or those under a mask."""
     if not task_of(spec).fills_hidden:
         return like
     holes = LazyArray(like.shape, np.dtype(bool), marked)

@@ -13,6 +13,7 @@ from restore_cli.arrays import Array
 from restore_cli.learned.deblurring import Deblurring, Shot
 from restore_cli.learned.smooth_fill import smooth_fill
 from restore_cli.notes import note, warn
+from restore_cli.operators.canvas import averaged
 
 # Half of a region is left as shot at this misfit, or at so many times the noise. Sound kernels stay
 # below it on Levin's and Köhler's sets, and the lights of night scenes are far above.
@@ -40,17 +41,13 @@ def deblurrings(shot: Shot, noise: float) -> Iterator[tuple[Array, float]]:
 def _unexplained(shot: Shot, squares: Array, noise: float) -> Array | None:
     """The part of the data that is not to be deblurred, if there is one."""
     bearable = len(shot.data) * max(_MISFIT, _MISFIT_PER_NOISE * noise) ** 2
-    excess = _averaged(squares, _REGION) / bearable
+    excess = averaged(squares, _REGION) / bearable
     # At the frame's edge, the first pass is still guessing what lay outside.
     if excess[_REGION:-_REGION, _REGION:-_REGION].max(initial=0) < _CLEARLY:
         return None
-    share = _averaged(ndimage.maximum_filter(1 - 1 / (1 + excess**4), _GROWTH), _GROWTH)
+    share = averaged(ndimage.maximum_filter(1 - 1 / (1 + excess**4), _GROWTH), _GROWTH)
     if share.mean() > 0.5:
         warn(f"the blur fits less than half of the frame; the other parts stay as shot {_FORCE}")
     else:
         note(f"parts that would ring, at bright lights or moving things, stay as shot {_FORCE}")
     return share * (shot.data - smooth_fill(shot.data, share > 0.5))
-
-
-def _averaged(plane: Array, side: int) -> Array:
-    return ndimage.uniform_filter(ndimage.uniform_filter(plane, side), side)

@@ -6,7 +6,7 @@ It serves the methods that need no compiled kernel: blind estimation and the lea
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from restore_cli.arrays import Array, Shape
 from restore_cli.kernels.threads import thread_count
@@ -78,6 +78,11 @@ def transfer(kernel: Array, shape: Shape) -> Array:
 
 def power(spectrum: Array) -> Array:
     return spectrum.real**2 + spectrum.imag**2
+
+
+def averaged(plane: Array, side: int) -> Array:
+    """Twice over a square, which is nearly a Gaussian and costs the same at any size."""
+    return ndimage.uniform_filter(ndimage.uniform_filter(plane, side), side)
 
 
 def gradient(plane: Array) -> Array:

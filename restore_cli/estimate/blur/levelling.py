@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from restore_cli.arrays import Array
-from restore_cli.operators.canvas import gradient, gradient_adjoint
+from restore_cli.operators.canvas import averaged, gradient, gradient_adjoint
 
 # In pixels, chosen on night scenes: how far a clipped light's glare reaches, and how fast it fades.
 _GLARE, _FADING = 15, 11
@@ -21,7 +21,7 @@ _LEAST_TYPICAL = 0.1
 def away_from(lights: Array) -> Array:
     """0 around clipped lights, whose edges are sharp whatever the blur, and 1 elsewhere."""
     near = ndimage.maximum_filter(lights, 2 * _GLARE + 1)
-    return 1 - _averaged(near.astype(np.float32), _FADING)
+    return 1 - averaged(near.astype(np.float32), _FADING)
 
 
 def reweighted(plane: Array, weights: Array) -> Array:
@@ -37,7 +37,7 @@ def levelled(plane: Array, trust: Array | None) -> Array:
     weights = np.float32(1) if trust is None else trust
     down, across = _steps(ndimage.gaussian_filter(plane, 1)) * weights
     side = max(int(_REGION * min(plane.shape)), _LEAST_REGION)
-    contrast = np.maximum(_averaged(down**2 + across**2, side), 0)
+    contrast = np.maximum(averaged(down**2 + across**2, side), 0)
     typical = max(np.median(contrast[::4, ::4]), _LEAST_TYPICAL * contrast.mean())
     return reweighted(plane, weights / np.sqrt(1 + contrast / typical))
 
@@ -46,7 +46,3 @@ def _steps(plane: Array) -> Array:
     steps = gradient(plane)
     steps[0, -1] = steps[1, :, -1] = 0
     return steps
-
-
-def _averaged(plane: Array, side: int) -> Array:
-    return ndimage.uniform_filter(ndimage.uniform_filter(plane, side), side)

@@ -18,7 +18,7 @@ from restore_cli.files.images.tiff.ome import Ome
 
 ORIENTATION, COLOUR_MAP, XMP, IPTC, PHOTOSHOP, NODATA = 274, 320, 700, 33723, 34377, 42113
 _ICC = 34675
-#: How the pixels are stored, which is no longer true of the output.
+#: How the input's pixels are stored, which says nothing of the output's.
 STRUCTURE = frozenset(
     {*range(254, 267), *range(273, 285), *range(288, 294), 296, 297, 317, 320, *range(322, 329)}
     | {332, 334, *range(338, 342), 347, *range(512, 522), *range(529, 533), *range(32995, 32999)}
