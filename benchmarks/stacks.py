@@ -1,13 +1,12 @@
 """Widefield stacks, against scikit-image's Richardson-Lucy: `stacks.py [NAME...]`."""
 
 import resource
-from collections.abc import Iterator, Sequence
-from itertools import product
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import tifffile
 from common import data_file, report, timed
-from scipy import ndimage, signal
+from scipy import fft, ndimage, signal
 from skimage.restoration import richardson_lucy
 
 import restore_cli as rc
@@ -20,7 +19,7 @@ OPTICS = {"na": 1.45, "wavelength": 461, "immersion": 1.512, "voxel": VOXEL}
 
 def filaments(shape: tuple[int, int, int]) -> np.ndarray:
     """Wandering lines and bright spots, a little wider than a voxel."""
-    rng, scene = np.random.default_rng(7), np.zeros(shape)
+    rng, scene = np.random.default_rng(12), np.zeros(shape)
     for _ in range(scene.size // 8000):
         turns = rng.normal(size=(200, 3)).cumsum(axis=0) / 25 + rng.normal(size=3)
         steps = turns * (0.25, 1, 1)
@@ -43,32 +42,65 @@ def nucleus(shape: tuple[int, int, int]) -> np.ndarray:
 
 
 def best_richardson_lucy(counts: np.ndarray, psf: np.ndarray, truth: np.ndarray) -> float:
-    """The least squared error of any of its first 300 iterations."""
-    x, least, psf = np.ones_like(counts), np.inf, psf.astype("f4")
+    """The least squared error of scikit-image's first 300 iterates, for a symmetric PSF."""
+    sides = list(zip(counts.shape, psf.shape, strict=True))
+    grid = [fft.next_fast_len(n + k // 2, real=True) for n, k in sides]
+    frame = tuple(slice(k // 2, k // 2 + n) for n, k in sides)
+    transfer = fft.rfftn(psf.astype("f4"), grid)
+
+    def blurred(image: np.ndarray) -> np.ndarray:
+        return fft.irfftn(fft.rfftn(image, grid, workers=-1) * transfer, grid, workers=-1)[frame]
+
+    x, least = np.ones_like(counts), np.inf
     for _ in range(300):
-        ratio = counts / (signal.fftconvolve(x, psf, "same") + 1e-12)
-        x *= signal.fftconvolve(ratio, psf[::-1, ::-1, ::-1], "same")
+        x *= blurred(counts / (blurred(x) + 1e-12))
         least = min(least, error := np.mean((x - truth) ** 2))
         if error > 1.05 * least:
             break
     return least
 
 
-def simulated() -> Rows:
-    shape = 14, 40, 40
+def _simulated(
+    shape: tuple[int, int, int], specimen: Callable, place: str, peak: int, background: float
+) -> Sequence[str]:
+    """The specimen lies `inside` the stack, or goes on: `mirrored`, as a `layer` or `all round`."""
     psf = widefield_psf(Objective(1.45, 0.461, 1.512), VOXEL, shape)
-    cases = [*product([filaments], (200, 5000), (0, 0.03)), (nucleus, 1000, 0.03)]
-    for scene, peak, background in cases:
-        light = signal.fftconvolve(truth := scene(shape), psf, "same").clip(0)
-        truth, light = (peak * (each / light.max() + background) for each in (truth, light))
-        counts = np.random.default_rng(0).poisson(light).astype("f4")
-        result = rc.deblur(counts, **OPTICS)
-        gain = best_richardson_lucy(counts, psf, truth) / np.mean((result.image - truth) ** 2)
-        yield (
-            f"{scene.__name__}, {peak} photons at the peak, on a background of {background:.0%}",
-            f"{10 * np.log10(gain):+.1f} dB; intensity {result.image.sum() / truth.sum():.3f} "
-            f"of the true one; {result.iterations} iterations, {result.stop_reason}",
-        )
+    reach = np.array(psf.shape) // 2
+    drawn = reach * {"layer": (0, 1, 1), "all round": 1}.get(place, 0)
+    scene = specimen(tuple(shape + 2 * drawn))
+    scene = np.pad(
+        scene, (reach - drawn)[:, None], "symmetric" if place == "mirrored" else "constant"
+    )
+    truth = scene[tuple(slice(r, r + n) for r, n in zip(reach, shape, strict=True))]
+    light = signal.fftconvolve(scene, psf, "valid").clip(0)
+    truth, light = (peak * (each / light.max() + background) for each in (truth, light))
+    counts = np.random.default_rng(0).poisson(light).astype("f4")
+    result = rc.deblur(counts, **OPTICS)
+    gain = best_richardson_lucy(counts, psf, truth) / np.mean((result.image - truth) ** 2)
+    return (
+        f"{specimen.__name__}, {place}, {peak} photons at the peak, a background of {background:.0%}",
+        f"{10 * np.log10(gain):+.1f} dB; intensity {result.image.sum() / truth.sum():.3f} "
+        f"of the true one; {result.iterations} iterations, {result.stop_reason}",
+    )
+
+
+def simulated() -> Rows:
+    """Large enough for the whole PSF of the measured stack."""
+    for case in (
+        (filaments, "inside", 200, 0),
+        (filaments, "inside", 200, 0.03),
+        (filaments, "inside", 5000, 0.03),
+        (nucleus, "inside", 1000, 0.03),
+        (filaments, "mirrored", 200, 0.03),
+        (filaments, "all round", 1000, 0.03),
+        (filaments, "layer", 1000, 0.03),
+    ):
+        yield _simulated((40, 100, 100), *case)
+
+
+def small() -> Rows:
+    for peak, background in (200, 0), (200, 0.03), (5000, 0), (5000, 0.03):
+        yield _simulated((14, 40, 40), filaments, "inside", peak, background)
 
 
 def beside_psfmodels() -> Rows:
@@ -107,5 +139,5 @@ def measured() -> Rows:
 if __name__ == "__main__":
     report(
         ("stack", "measured"),
-        {each.__name__: each for each in (measured, simulated, beside_psfmodels)},
+        {each.__name__: each for each in (measured, simulated, small, beside_psfmodels)},
     )

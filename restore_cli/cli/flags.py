@@ -98,7 +98,7 @@ FLAGS: dict[str, Flag] = {
     "background_level": Flag(MODEL, "X", "The level under the signal of a Poisson image; the result stays above it."),
     "impulses": Flag(MODEL, EITHER, "Find salt, pepper and hot pixels, and fill those pixels in. Default: with --model auto, when there is some."),
     "exact": Flag(MODEL, EITHER, "Keep the known pixels as they are. Default: when they show no noise, and for inpaint."),
-    "keep_intensity": Flag(MODEL, EITHER, "Scale the result so that it explains all the light of the data, of which a Poisson fit loses some. Default: for that fit through a 3-D blur, without --lambda."),
+    "keep_intensity": Flag(MODEL, EITHER, "Correct the optimum's total intensity, for lost counts and for haze from outside the stack. Default: for a 3-D blur, without --lambda."),
     "inexact_blur": Flag(MODEL, EITHER, "Have the learned prior allow for a kernel that is not quite right. Default: if it was estimated, or fits worse than the noise."),
     "alpha": Flag(MODEL, "A", "The weight of the colours against the cut's length. Default: 0.5."),
     "beta": Flag(MODEL, "B", "How much cheaper a cut is along an edge. Default: 10."),

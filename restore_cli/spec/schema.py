@@ -109,7 +109,7 @@ class ModelSpec(Section, frozen=True):
     exact: bool | None = None
     #: Whether the learned prior allows for errors in the kernel, and noise that is not white.
     inexact_blur: bool | None = None
-    #: Whether the optimum is then scaled, so that blurring it gives the total of the data.
+    #: Whether the optimum's total is then corrected; see `estimate/intensity.py`.
     keep_intensity: bool | None = None
 
 

@@ -28,7 +28,7 @@ class _Tuning(NamedTuple):
 
 # The fewest iterations to 1e-3, flat within a factor of two: on a photograph with photon noise,
 # holes or impulses, and a field of stars; and on simulated filaments and a measured nucleus.
-_PLANE, _STACK = _Tuning(1.0, 0.1, 8, 1.0), _Tuning(0.4, 0.05, 5, 6.0)
+_PLANE, _STACK = _Tuning(1.0, 0.1, 8, 1.0), _Tuning(0.4, 0.02, 5, 6.0)
 # A fit with a kink has no curvature, and this many times its suited dual step stands in.
 _CURVATURE_OF_A_KINK = 20
 

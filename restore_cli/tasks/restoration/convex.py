@@ -6,7 +6,7 @@ import numpy as np
 
 from restore_cli.arrays import Array
 from restore_cli.estimate.weight.trials import choose_weight
-from restore_cli.functions.pointwise import UNBOUNDED, Bounds
+from restore_cli.functions.pointwise import UNBOUNDED
 from restore_cli.models.image import ImageModel, ImageProblem, Observation
 from restore_cli.models.priors import Regulariser, Smoothness
 from restore_cli.notes import note
@@ -44,7 +44,7 @@ class Convex:
         if self.fit == "kl" and subject.filled.min() < 0:
             note("negative values count as zero photons (--model tv-l2 keeps them)")
         is_deep = subject.kernel is not None and subject.kernel.ndim == 3
-        if is_deep and self.fit == "kl" and (settings.lam, settings.keep_intensity) == (None, None):
+        if is_deep and self.fit != "l1" and (settings.lam, settings.keep_intensity) == (None, None):
             subject.settle({"model.keep_intensity": True})
         if not settings.exact:
             subject.spec = with_weight(subject.spec, lambda: self._estimated_weight(subject))
@@ -75,7 +75,10 @@ class Convex:
             doubts.check_fit(seen, solution.x[0], subject.noise_level, doubts.BLUR_CAUSES)
         image = seen.in_frame(solution.x[0])
         if spec.model.keep_intensity and seen.forward:
-            image = _with_all_the_light(seen, solution.x[0], model.bounds)
+            from restore_cli.estimate.intensity import with_true_total
+
+            floor = model.bounds[0] if np.isfinite(model.bounds[0]) else min(image.min(), 0)
+            image = np.minimum(with_true_total(seen, solution.x[0], floor), model.bounds[1])
         if model.fit == "exact":
             # Single precision must not touch the last digits of pixels that are kept.
             kept = np.clip(subject.data, *model.bounds)
@@ -124,19 +127,6 @@ def _choose_tolerance(subject: Subject) -> None:
     if is_open and affordable_margins(kernel, subject.data.shape):
         subject.settle({"solver.tol": _TOLERANCE_IN_HAZE})
         note(f"the scene lies mostly outside the stack, so --tol is {_TOLERANCE_IN_HAZE:g}")
-
-
-def _with_all_the_light(seen: Observation, scene: Array, bounds: Bounds) -> Array:
-    """The frame, scaled above its floor. At a Poisson fit's optimum, TV(x)/λ counts are missing."""
-    assert seen.forward
-    floor = bounds[0] if np.isfinite(bounds[0]) else 0
-    known = True if seen.missing is None else ~seen.missing
-    measured, explained = (
-        float(np.sum(light - floor, dtype=float, where=known))
-        for light in (seen.data, seen.forward.apply(scene))
-    )
-    gain = measured / explained if min(measured, explained) > 0 else 1
-    return np.clip(floor + gain * (seen.in_frame(scene) - floor), *bounds)
 
 
 def _observed(subject: Subject, model: ImageModel, dtype: type[np.floating]) -> Observation:

@@ -50,6 +50,22 @@ def test_spots_and_a_filament_beat_richardson_lucy_at_its_best_and_keep_their_li
     assert result.image.sum() == pytest.approx(truth.sum(), rel=0.01)
 
 
+@pytest.mark.parametrize("outside", ["constant", "symmetric"])
+def test_intensity_is_kept_on_a_background_whether_the_specimen_ends_or_goes_on(rng, outside):
+    spots = np.zeros((12, 40, 40))
+    spots[tuple(rng.integers(2, np.subtract(spots.shape, 2), (14, 3)).T)] = 2e4
+    spots = ndimage.gaussian_filter(spots, 0.6)
+    psf = widefield_psf(Objective(1.45, 0.461, 1.512), VOXEL, spots.shape)
+    scene = np.pad(spots, [(side // 2,) * 2 for side in psf.shape], outside) + 10
+    counts = rng.poisson(signal.fftconvolve(scene, psf, "valid")).astype("f4")
+    kept, optimum = (
+        rc.deblur(counts, **OPTICS, max_iter=120, keep_intensity=keep) for keep in (None, False)
+    )
+    assert kept.image.sum() == pytest.approx((spots + 10).sum(), rel=0.01)
+    assert optimum.image.sum() != pytest.approx((spots + 10).sum(), rel=0.01)
+    assert kept.image.min() >= kept.spec.model.background_level
+
+
 def test_each_channel_has_the_psf_of_its_own_wavelength():
     brief = OPTICS | {"lam": 100, "max_iter": 3}
     both = rc.deblur(np.stack([STACK, STACK]), axes="CZYX", **brief | {"wavelength": (461, 650)})

@@ -1,0 +1,88 @@
+"""The total intensity of a deblurred stack, which the optimum of its model gets wrong in two ways.
+
+A Poisson fit loses TV(x)/λ counts. And a widefield microscope shows no difference between an even
+glow inside the stack and one around it, so the optimum shares that glow out as suits TV. What the
+solve finds around the stack tells how it should be shared:
+
+- An even level means that the specimen lies inside. That level is then the background everywhere.
+- Much structure above and below means that the specimen goes on. As much light then enters the
+  stack as leaves it, and the total is that of the data.
+- Between the two, the optimum's share stands.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from restore_cli.arrays import Array
+from restore_cli.models.image import Observation
+from restore_cli.operators.convolution import Convolution
+
+# How far the surroundings depart from a level, over the specimen's mean light, as each case fades.
+# Fitted on 35 simulations like those of benchmarks/stacks.py. All round, it is up to 0.05 for a
+# specimen inside, and from 0.12 for a layer of cells. Above and below, it is up to 0.24 for those,
+# 0.27 for the measured nucleus, and from 0.64 for a specimen that goes on.
+_LIES_INSIDE, _GOES_ON = (0.06, 0.11), (0.35, 0.55)
+# A source stands this many deviations above the ground, after smoothing by so many voxels.
+_SOURCE, _SMOOTHING = 4, (1, 2, 2)
+# With less of the data's light than this from around the frame, there is no glow to share.
+_LEAST_HAZE = 0.1
+# Noise that the lower bound clips lifts the ground by up to this many times its own height.
+_MOST_LIFT = 3
+
+
+def with_true_total(seen: Observation, scene: Array, floor: float) -> Array:
+    """The frame of `scene`, with each channel scaled up above the `floor`, or lowered onto it."""
+    blur = seen.forward
+    assert isinstance(blur, Convolution)
+    known = np.broadcast_to(True if seen.missing is None else ~seen.missing, seen.data.shape)
+    shares, image = blur.adjoint(known.astype(scene.dtype)), scene[blur.frame] - floor
+    for c, frame in enumerate(image):
+        light = float(np.sum(seen.data[c] - floor, dtype=float, where=known[c]))
+        if light > 0 and frame.mean() > 0:
+            mean = _true_mean(scene[c] - floor, shares[c], blur.frame[1:], light)
+            frame[...] = _with_mean(frame, mean)
+    return image + floor
+
+
+def _true_mean(scene: Array, shares: Array, frame: tuple[slice, ...], light: float) -> float:
+    """Of the `frame`. `shares` says how much of each voxel's light is in the data's `light`."""
+    inside, count = scene[frame], float(shares.sum(dtype=float))
+    mean = inside.mean(dtype=float) * light / np.sum(shares * scene, dtype=float)
+    around, ground = shares.copy(), _ground(inside)
+    around[frame] = 0
+    specimen = inside.mean(dtype=float) - ground
+    if specimen <= 0 or around.sum() < _LEAST_HAZE * count:
+        return float(mean)
+
+    # Sources that spill over a face of the stack are no part of the level.
+    level = np.average(np.minimum(scene, np.quantile(scene[around > 0], 0.9)), None, around)
+    if weight := np.interp(_departure(scene, level, around) / specimen, _LIES_INSIDE, (1, 0)):
+        lifted = min(ground, _MOST_LIFT * max(level, 0))
+        background = level + (lifted - level) * shares[frame].sum() / count
+        sources = inside - lifted
+        gain = (light - count * background) / np.sum(shares[frame] * sources, dtype=float)
+        mean += weight * (background + gain * sources.mean(dtype=float) - mean)
+    column = slice(None), *frame[1:]
+    beyond = _departure(scene[column], ground, around[column]) / specimen
+    return float(mean + np.interp(beyond, _GOES_ON, (0, 1)) * min(light / count - mean, 0))
+
+
+def _ground(image: Array) -> float:
+    """The mean between the sources."""
+    smooth = ndimage.gaussian_filter(image, _SMOOTHING)
+    low, middle = np.quantile(smooth, [0.16, 0.5])
+    is_clear = ndimage.maximum_filter(smooth, 3) <= middle + _SOURCE * (middle - low)
+    return float(image[is_clear].mean(dtype=float) if is_clear.any() else middle)
+
+
+def _departure(scene: Array, level: float, weights: Array) -> float:
+    return float(np.average(np.abs(scene - level), None, weights)) if weights.sum() > 0 else 0.0
+
+
+def _with_mean(image: Array, mean: float) -> Array:
+    """Too much light is a glow, so it goes evenly, down to zero. Too little was lost from peaks."""
+    if mean >= image.mean(dtype=float):
+        return image * (mean / image.mean(dtype=float))
+    ordered = np.sort(image, axis=None)[::-1]
+    glow = np.max((ordered.cumsum(dtype=float) - mean * image.size) / np.arange(1, image.size + 1))
+    return np.maximum(image - glow, 0)
