@@ -78,7 +78,7 @@ def _simulated(
     result = rc.deblur(counts, **OPTICS)
     gain = best_richardson_lucy(counts, psf, truth) / np.mean((result.image - truth) ** 2)
     return (
-        f"{specimen.__name__}, {place}, {peak} photons at the peak, a background of {background:.0%}",
+        f"{specimen.__name__}, {place}, {peak} photons at the peak, {background:.0%} background",
         f"{10 * np.log10(gain):+.1f} dB; intensity {result.image.sum() / truth.sum():.3f} "
         f"of the true one; {result.iterations} iterations, {result.stop_reason}",
     )

@@ -15,8 +15,9 @@ def sample_patches(image: Array, shape: Shape, limit: int, step: int) -> Array:
     windows = sliding_window_view(image, shape, axis=(2, 3))[:, :, ::step, ::step]
     grid = windows.shape[1:4]
     count = int(np.prod(grid))
+    if not any(image.strides):  # A mask that is the same everywhere.
+        return np.full((len(image), min(count, limit), *shape), image.flat[0])
     chosen = np.arange(min(count, limit))
     if count > limit:
         chosen = np.sort(np.random.default_rng(0).choice(count, limit, replace=False))
-    slices, rows, columns = np.unravel_index(chosen, grid)
-    return windows[:, slices, rows, columns]
+    return windows[:, *np.unravel_index(chosen, grid)]

@@ -14,6 +14,8 @@ from restore_cli.operators.gradient import as_image_shape
 
 # A scene of this many voxels is solved whole in seconds.
 _SMALL_SCENE = 2**19
+# A factor of 7 slows the transform less than the wider margin without it slows the solver.
+_GRID_PRIMES = 2, 3, 5, 7
 
 
 class Convolution(Operator):
@@ -44,7 +46,7 @@ class Convolution(Operator):
         super().__init__(tuple(np.add(shape, margins).tolist()), shape)
         self._margins = (0, 0, *margins)[-3:]
         self.grid_shape = tuple(
-            size if periodic or margin < width - 1 else fast_size(size)
+            size if periodic or margin < width - 1 else fast_size(size, _GRID_PRIMES)
             for size, margin, width in zip(
                 as_image_shape(self.input_shape)[1:], self._margins, self.psf.shape, strict=True
             )

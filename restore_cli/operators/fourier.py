@@ -12,11 +12,11 @@ from restore_cli.kernels.threads import in_bands
 from restore_cli.kernels.vectors import dot
 
 
-def fast_size(size: int) -> int:
-    """The least number from `size` up with no prime factor above 5."""
+def fast_size(size: int, primes: Shape = (2, 3, 5)) -> int:
+    """The least number from `size` up with no other prime factor."""
     while True:
         rest = size
-        for prime in (2, 3, 5):
+        for prime in primes:
             while rest % prime == 0:
                 rest //= prime
         if rest == 1:

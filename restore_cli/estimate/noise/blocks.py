@@ -165,7 +165,8 @@ def median_to_mean(freedom: Array) -> Array:
 def _band_energies(values: Array) -> tuple[Array, Array, Array]:
     dct = dct_matrix(_SIZE)
     sizes = _BANDS.sum(axis=1)
-    energies = (values @ np.kron(dct, dct).T) ** 2 @ (_BANDS.T * median_to_mean(sizes) / sizes)
+    coefficients = values @ np.kron(dct, dct).T
+    energies = np.square(coefficients, coefficients) @ (_BANDS.T * median_to_mean(sizes) / sizes)
     return energies[:, 0], energies[:, 1], energies[:, 2]
 
 

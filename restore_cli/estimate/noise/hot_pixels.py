@@ -1,16 +1,17 @@
 """Lone pixels far outside their surroundings, at any level and however few."""
 
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 
 from restore_cli.arrays import Array
+from restore_cli.kernels.threads import in_bands
 
 # A pixel must clear all eight neighbours by this many times their own spread, which noise and
 # anything that has passed through a lens do not, and by this many times the plane's usual step.
 _SPREADS, _STEPS = 1.5, 8
 # So many stay in the cache.
-_ROWS_AT_ONCE = 64
+_VALUES_AT_ONCE = 2**17
 
 
 def find_hot_pixels(image: Array) -> Array:
@@ -21,7 +22,7 @@ def find_hot_pixels(image: Array) -> Array:
         return found
     for index in np.ndindex(image.shape[:2]):
         plane = image[index]
-        least = _STEPS * np.abs(np.diff(plane[::4])).mean()
+        least = _STEPS * np.abs(np.diff(plane[:: max(4, height // 128)])).mean()
         # Few pixels stand that far from the one before, and only those need a closer look.
         rows, columns = _far_from_neighbour(plane, least)
         around = np.array(
@@ -37,11 +38,17 @@ def find_hot_pixels(image: Array) -> Array:
 
 
 def _far_from_neighbour(plane: Array, least: float) -> tuple[Array, Array]:
-    is_far = np.ones(plane.shape, bool)
-    for top in range(0, len(plane), _ROWS_AT_ONCE):
-        band = slice(top, top + _ROWS_AT_ONCE)
-        np.greater(np.abs(np.diff(plane[band])), least, out=is_far[band, 1:])
-    return np.divmod(np.flatnonzero(is_far), plane.shape[1])
+    values, run = plane.reshape(-1), _VALUES_AT_ONCE
+
+    def band(first: int, last: int) -> list[Array]:
+        steps = (
+            (at, np.diff(values[at : at + run + 1])) for at in range(first * run, last * run, run)
+        )
+        return [at + 1 + np.flatnonzero(np.abs(step, step) > least) for at, step in steps]
+
+    found = chain(*in_bands(band, -(-values.size // run), values.size))
+    row_starts = np.arange(0, values.size, plane.shape[1])
+    return np.divmod(np.concatenate([row_starts, *found]), plane.shape[1])
 
 
 def _reflected(places: Array, size: int) -> Array:

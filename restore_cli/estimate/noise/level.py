@@ -93,8 +93,10 @@ def estimate_noise(
     impulses = find_impulses(image, missing) if impulses is None else impulses
     share = int(np.count_nonzero(impulses)) / image.size
     kind: Literal["gaussian", "salt-pepper"] = "salt-pepper" if share else "gaussian"
-    known = ~impulses if missing is None else ~(impulses | missing)
-    values = image if known.all() else image[known]
+    known, values = np.broadcast_to(True, image.shape), image
+    if share or missing is not None:
+        known = ~impulses if missing is None else ~(impulses | missing)
+        values = image[known]
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
     span = high - low
     if span == 0:

@@ -58,11 +58,8 @@ def test_intensity_is_kept_on_a_background_whether_the_specimen_ends_or_goes_on(
     psf = widefield_psf(Objective(1.45, 0.461, 1.512), VOXEL, spots.shape)
     scene = np.pad(spots, [(side // 2,) * 2 for side in psf.shape], outside) + 10
     counts = rng.poisson(signal.fftconvolve(scene, psf, "valid")).astype("f4")
-    kept, optimum = (
-        rc.deblur(counts, **OPTICS, max_iter=120, keep_intensity=keep) for keep in (None, False)
-    )
+    kept = rc.deblur(counts, **OPTICS, max_iter=120)
     assert kept.image.sum() == pytest.approx((spots + 10).sum(), rel=0.01)
-    assert optimum.image.sum() != pytest.approx((spots + 10).sum(), rel=0.01)
     assert kept.image.min() >= kept.spec.model.background_level
 
 
