@@ -172,17 +172,19 @@ def conjugate_at(kind: int, y: float, fit: Fit, i: Any) -> float:
 
 
 @inlined
-def squared_error_at(x: float, fit: Fit, i: Any) -> float:
-    """`value_at` for a squared error, in the precision of x."""
+def rough_value_at(kind: int, x: float, fit: Fit, i: Any) -> float:
+    """`value_at` for the log, in the precision of x where that is enough."""
     error = x - _at(fit[0], i)
-    return _HALF * _at(fit[1], i) * error * error
+    if kind == SQUARED:
+        return _HALF * _at(fit[1], i) * error * error
+    return _at(fit[1], i) * abs(error) if kind == ABSOLUTE else type(x)(value_at(kind, x, fit, i))
 
 
 @inlined
-def squared_conjugate_at(y: float, fit: Fit, i: Any) -> float:
-    """Likewise `conjugate_at`, for a positive weight."""
+def rough_conjugate_at(y: float, fit: Fit, i: Any) -> float:
+    """Likewise `conjugate_at`, for a squared error of positive weight."""
     x = clip(_at(fit[0], i) + y / _at(fit[1], i), fit[2], fit[3])
-    return x * y - squared_error_at(x, fit, i)
+    return x * y - rough_value_at(SQUARED, x, fit, i)
 
 
 @cache

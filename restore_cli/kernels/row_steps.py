@@ -12,10 +12,18 @@ import numpy as np
 
 from restore_cli.arrays import Array
 from restore_cli.kernels.compiler import inlined
-from restore_cli.kernels.pointwise import Fit, clip, proximal_point
+from restore_cli.kernels.pointwise import (
+    SQUARED,
+    Fit,
+    clip,
+    proximal_point,
+    rough_conjugate_at,
+    rough_value_at,
+)
 
-# The columns of a table of steps, which has a row for each iteration.
-TAU, THETA, RELAX, SIGMA, DUAL_RELAX = range(5)
+# The columns of a table of steps, which has a row for each iteration. The last is the dual
+# relaxation of the iteration before.
+TAU, THETA, RELAX, SIGMA, DUAL_RELAX, EARLIER_RELAX = range(6)
 ZERO: Any = np.float32(0)
 NEXT: Any = np.uint64(1)
 
@@ -119,16 +127,15 @@ def push_at(form: Form, grid: Grid, rows: Rows, grey: Array, c: int, j: Any) -> 
 
 @inlined
 def descend(
-    form: Form, grid: Grid, fit: Fit, steps: Array, i: int, keep: bool, spare: Array
-) -> tuple[float, float]:
-    """The primal step, and the squares of x's move and of x.
-
-    What only a measurement needs is stored only to `keep` it.
+    form: Form, grid: Grid, fit: Fit, steps: Array, i: int, keep: bool, logged: bool, spare: Array
+) -> tuple[float, float, float, float]:
+    """The primal step, and the squares of x's move and of x. What a measurement needs is stored
+    only to `keep` it. If `logged`, then f(x̃), and any f*(−Dᵀỹ) of the iteration before.
     """
     kind, channels, _, _ = form
     tau, theta, relax = steps[TAU], steps[THETA], steps[RELAX]
     rows, grey, width = before(grid, i), spare[0], grid.x.shape[2]
-    moved = size = ZERO
+    moved = size = cost = conjugate = ZERO
     load_grey(form, grid, rows, grey)
     for c in range(channels):
         x, ahead, point = grid.x[c, i], grid.ahead[c, i], grid.point[c, i] if keep else spare[2]
@@ -136,17 +143,23 @@ def descend(
         for j in range(np.uint64(width)):
             old, push = x[j], push_at(form, grid, rows, grey, c, j)
             new = proximal_point(kind, old - tau * push, fit, first + j, tau)
+            if logged:
+                cost += rough_value_at(kind, new, fit, first + j)
             point[j] = new
             ahead[j] = new + theta * (new - old)
             x[j] = relaxed = old + relax * (new - old)
             moved += (new - old) * (new - old)
             size += relaxed * relaxed
-        if keep and grid.pushed.size:
-            pushed = grid.pushed[c, i]
+        if kind == SQUARED and keep and grid.pushed.size:
+            pushed, earlier = grid.pushed[c, i], steps[EARLIER_RELAX]
             for j in range(np.uint64(width)):
-                pushed[j] = push_at(form, grid, rows, grey, c, j)
+                push = push_at(form, grid, rows, grey, c, j)
+                if logged:
+                    unrelaxed = pushed[j] + (push - pushed[j]) / earlier
+                    conjugate += rough_conjugate_at(-unrelaxed, fit, first + j)
+                pushed[j] = push
     _finish_ahead(form, grid, i)
-    return relax * relax * moved, size
+    return relax * relax * moved, size, cost, conjugate
 
 
 @inlined

@@ -1,7 +1,4 @@
-"""One row's part of the objective and of the duality gap, on the grid of `row_steps`.
-
-A `rough` sum, which is for the log alone, stays in the image's precision and takes half the time.
-"""
+"""One row's part of the objective and of the duality gap, on the grid of `row_steps`."""
 
 import math
 from typing import Any
@@ -10,15 +7,7 @@ import numpy as np
 
 from restore_cli.arrays import Array
 from restore_cli.kernels.compiler import inlined
-from restore_cli.kernels.pointwise import (
-    SQUARED,
-    Fit,
-    clip,
-    conjugate_at,
-    squared_conjugate_at,
-    squared_error_at,
-    value_at,
-)
+from restore_cli.kernels.pointwise import SQUARED, Fit, clip, conjugate_at, value_at
 from restore_cli.kernels.row_steps import (
     NEXT,
     ZERO,
@@ -99,36 +88,28 @@ def pairing(form: Form, grid: Grid, i: int) -> float:
 
 
 @inlined
-def conjugate(
-    form: Form, grid: Grid, fit: Fit, relax: float, i: int, spare: Array, rough: bool
-) -> float:
+def conjugate(form: Form, grid: Grid, fit: Fit, relax: float, i: int, spare: Array) -> float:
     """The row's part of f*(−Dᵀỹ) for a squared error, where y ← y + β(ỹ − y) came last.
 
     Unlike y, ỹ is feasible. It is not kept, but Dᵀỹ follows from Dᵀy before and after that step.
     """
-    total, rough_total = 0.0, ZERO
+    total = 0.0
     rows, grey, (_, count, width) = before(grid, i), spare[0], grid.x.shape
     load_grey(form, grid, rows, grey)
     for c in range(form[1]):
         pushed, first = grid.pushed[c, i], np.uint64((c * count + i) * width)
         for j in range(np.uint64(width)):
             push = pushed[j] + (push_at(form, grid, rows, grey, c, j) - pushed[j]) / relax
-            if rough:
-                rough_total += squared_conjugate_at(-push, fit, first + j)
-            else:
-                total += conjugate_at(SQUARED, -push, fit, first + j)
-    return total + rough_total
+            total += conjugate_at(SQUARED, -push, fit, first + j)
+    return total
 
 
 @inlined
-def cost(form: Form, grid: Grid, fit: Fit, i: int, rough: bool) -> float:
+def cost(form: Form, grid: Grid, fit: Fit, i: int) -> float:
     """The row's part of f(x̃)."""
-    total, rough_total, (_, rows, width) = 0.0, ZERO, grid.x.shape
+    total, (_, rows, width) = 0.0, grid.x.shape
     for c in range(form[1]):
         point, first = grid.point[c, i], np.uint64((c * rows + i) * width)
         for j in range(np.uint64(width)):
-            if rough and form[0] == SQUARED:
-                rough_total += squared_error_at(point[j], fit, first + j)
-            else:
-                total += value_at(form[0], point[j], fit, first + j)
-    return total + rough_total
+            total += value_at(form[0], point[j], fit, first + j)
+    return total

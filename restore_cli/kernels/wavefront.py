@@ -22,9 +22,7 @@ from restore_cli.kernels.vectors import aligned_zeros
 
 # The columns of a tally, which has a row for each iteration: ‖Δx‖², ‖x‖², the objective, and
 # f*(−Dᵀỹ) of the iteration before.
-MOVED, SIZE, OBJECTIVE, CONJUGATE = range(4)
-# A table of steps ends with the dual relaxation of the iteration before.
-_EARLIER_RELAX = -1
+_OBJECTIVE = 2
 SPARE_COLUMNS = 16
 
 
@@ -77,7 +75,6 @@ def sweep(form: Form, by_blocks: bool, logged: bool) -> Callable[..., None]:
     the `tally` while it is in the cache, and if `logged` its objective too. Only a leap's last
     iteration can be measured afterwards.
     """
-    certifiable = form[0] == SQUARED
 
     def loop(
         top: int,
@@ -98,15 +95,10 @@ def sweep(form: Form, by_blocks: bool, logged: bool) -> Callable[..., None]:
                 start, stop = top + k * drift[0], bottom + k * drift[1]
                 if start <= unit < stop:
                     for i in range(rows * unit, min(rows * (unit + 1), end)):
-                        if logged and certifiable and grid.pushed.size:
-                            relax = steps[_EARLIER_RELAX]
-                            sums[CONJUGATE] += conjugate(form, grid, fit, relax, i, spare, True)
                         keep = logged or (is_last and k == len(table) - 1)
-                        moved, size = descend(form, grid, fit, steps, i, keep, spare)
-                        sums[MOVED] += moved
-                        sums[SIZE] += size
-                        if logged:
-                            sums[OBJECTIVE] += cost(form, grid, fit, i, True)
+                        parts = descend(form, grid, fit, steps, i, keep, logged, spare)
+                        for column in range(len(parts)):
+                            sums[column] += parts[column]
                         if by_blocks:
                             u, y = grid.ahead[0, i], grid.across[0, i]
                             _settle_across(u, y, spare, grid.radius, steps[TAU])
@@ -119,7 +111,7 @@ def sweep(form: Form, by_blocks: bool, logged: bool) -> Callable[..., None]:
                         if not by_blocks:
                             ascend(form, grid, steps, i, spare)
                         if logged:
-                            sums[OBJECTIVE] += variation(form, grid, i)
+                            sums[_OBJECTIVE] += variation(form, grid, i)
 
     return kernel(loop)
 
@@ -145,9 +137,9 @@ def measure(form: Form) -> Callable[..., tuple[float, ...]]:
             if pairs:
                 paired += pairing(form, grid, i)
             if whole:
-                own += cost(form, grid, fit, i, False)
+                own += cost(form, grid, fit, i)
             if certifiable and whole and grid.pushed.size:
-                dual += conjugate(form, grid, fit, relax, i, spare, False)
+                dual += conjugate(form, grid, fit, relax, i, spare)
         return prior, paired, own, dual
 
     return kernel(loop)
