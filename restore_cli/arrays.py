@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Shape = tuple[int, ...]
 Blocks = list[Array]
+# The size of a voxel along z, y and x.
+Voxel = tuple[float, float, float]
 # One step size for a whole block, or one for each of its entries.
 Step = float | Array
 

@@ -13,7 +13,7 @@ class Note(NamedTuple):
 
 Listener = Callable[[Note], None]
 _listeners: ContextVar[tuple[Listener, ...]] = ContextVar("listeners", default=())
-Watcher = Callable[[str, int, int], None]
+Watcher = Callable[[int, str, int | None, str], None]
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 
 
@@ -32,10 +32,10 @@ def warn(text: str) -> None:
     _send(Note("warning", text))
 
 
-def progress(work: str, done: int, total: int) -> None:
-    """Say how far a long step before the iterations has come, to whoever shows a bar."""
+def progress(done: int, label: str = "", total: int | None = None, unit: str = "step") -> None:
+    """Say how far the work has come, to whoever shows a bar."""
     if watcher := _watcher.get():
-        watcher(work, done, total)
+        watcher(done, label, total, unit)
 
 
 @contextmanager

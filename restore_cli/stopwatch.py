@@ -1,8 +1,6 @@
 """The clock of a run's `seconds`. It stands still while code is compiled or loaded."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from threading import Lock
 
 
@@ -12,30 +10,21 @@ class _Pauses:
     def __init__(self) -> None:
         self.seconds, self._depth, self._since, self._lock = 0.0, 0, 0.0, Lock()
 
-    def begin(self) -> None:
+    def __enter__(self) -> None:
         with self._lock:
             if self._depth == 0:
                 self._since = time.perf_counter()
             self._depth += 1
 
-    def end(self) -> None:
+    def __exit__(self, *exception: object) -> None:
         with self._lock:
             self._depth -= 1
             if self._depth == 0:
                 self.seconds += time.perf_counter() - self._since
 
 
-pauses = _Pauses()
-
-
-@contextmanager
-def loading() -> Iterator[None]:
-    pauses.begin()
-    try:
-        yield
-    finally:
-        pauses.end()
+loading = _Pauses()
 
 
 def clock() -> float:
-    return time.perf_counter() - pauses.seconds
+    return time.perf_counter() - loading.seconds

@@ -20,19 +20,8 @@ from restore_cli.spec.settings import Layer
 
 SETTINGS_FILES = ("spec", "preset")
 SCREEN = ("json", "quiet")
-ONE_RUN = (
-    "output",
-    "overwrite",
-    *SETTINGS_FILES,
-    "save_spec",
-    "log",
-    "no_log",
-    "plot",
-    "report",
-    *SCREEN,
-    "strict",
-    "max_pixels",
-)
+_RECORDS = ("save_spec", "log", "no_log", "plot", "report")
+ONE_RUN = ("output", "overwrite", *SETTINGS_FILES, *_RECORDS, *SCREEN, "strict", "max_pixels")
 MANY_FILES = ("recursive", "skip_existing", "summary", "jobs", "max_memory", "scheduler")
 EVERY_SETTING = tuple(dict.fromkeys(name for names in TASK_KEYWORDS.values() for name in names))
 _SIZE = re.compile(rf"-?[\d.]+|{ANY_SIZE}")

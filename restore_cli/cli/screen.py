@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
 from restore_cli import notes
@@ -33,11 +33,12 @@ class Screen:
 
     @contextmanager
     def listening(self) -> Iterator["Screen"]:
-        """Show notes as they come, and take the progress bar down at the end."""
-        with ExitStack() as stack:
-            stack.enter_context(notes.listening(self.tell))
-            stack.callback(self.clear_progress)
-            yield self
+        """Show notes and progress as they come."""
+        try:
+            with notes.listening(self.tell), notes.watching(self.progress):
+                yield self
+        finally:
+            self.clear_progress()
 
     def tell(self, note: notes.Note, about: str | None = None) -> None:
         if note.level == "warning" or not self.quiet:
@@ -49,9 +50,7 @@ class Screen:
             self._bar.clear()
         print(printable(line), file=sys.stderr)
 
-    def progress(
-        self, done: int, label: str = "", total: int | None = None, unit: str = "it"
-    ) -> None:
+    def progress(self, done: int, label: str, total: int | None, unit: str) -> None:
         if self.quiet or not sys.stderr.isatty():
             return
         if self._bar is not None and (self._bar.total, self._bar.unit) != (total, unit):

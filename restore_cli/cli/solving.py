@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from itertools import count
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -10,7 +9,7 @@ import click
 from restore_cli.cli.scaffold import request_from
 from restore_cli.cli.screen import Screen
 from restore_cli.jobs.request import Request
-from restore_cli.notes import Note
+from restore_cli.notes import Note, progress
 from restore_cli.report.table import batch_line, comparison_table, result_line
 from restore_cli.tasks.task import task_of
 
@@ -30,7 +29,7 @@ def solve_request(request: Request, screen: Screen) -> int:
     from restore_cli.jobs.sources import are_many, expanded
 
     with screen.listening():
-        sources = expanded(request, "restored")
+        sources = expanded(request)
         if are_many(sources):
             from restore_cli.jobs.batch.many_files import Batch
 
@@ -38,7 +37,7 @@ def solve_request(request: Request, screen: Screen) -> int:
         else:
             from restore_cli.jobs.one_file import run_alone
 
-            outcome = run_alone(request, sources[0], lambda step: screen.progress(*step))
+            outcome = run_alone(request, sources[0])
             screen.clear_progress()
             screen.show(outcome.record, result_line, task_of(request.spec).measures_pair)
     return screen.status
@@ -51,13 +50,8 @@ def compare_request(
     from restore_cli.jobs.compare.outputs import run_comparison
     from restore_cli.jobs.compare.race import Lineup
 
-    started = count()
     with screen.listening():
-        records = run_comparison(
-            request,
-            Lineup(runs, **more),
-            lambda label: screen.progress(next(started), label, unit="run"),
-        )
+        records = run_comparison(request, Lineup(runs, **more))
     for record in records:
         if screen.as_json:
             screen.show(record, result_line)
@@ -74,7 +68,7 @@ def _show_many(batch: "Batch", screen: Screen) -> None:
     if is_long:
         text = f"{total} files, so each one's notes are left out; --summary lists the choices"
         screen.tell(Note("note", text))
-    screen.progress(0, total=total, unit="file")
+    progress(0, total=total, unit="file")
     with closing(batch.outcomes()) as outcomes:
         for done, outcome in enumerate(outcomes, 1):
             record = outcome.record
@@ -82,7 +76,7 @@ def _show_many(batch: "Batch", screen: Screen) -> None:
                 if note.level == "warning" or not is_long:
                     screen.tell(note, about=record["input"])
             screen.show(record, result_line)
-            screen.progress(done, total=total, unit="file")
+            progress(done, total=total, unit="file")
             failed += "error" in record
             skipped += record.get("stop_reason") == "skipped"
     if failed or skipped:

@@ -20,4 +20,5 @@ def sample_patches(image: Array, shape: Shape, limit: int, step: int) -> Array:
     chosen = np.arange(min(count, limit))
     if count > limit:
         chosen = np.sort(np.random.default_rng(0).choice(count, limit, replace=False))
-    return windows[:, *np.unravel_index(chosen, grid)]
+    slices, rows, columns = np.unravel_index(chosen, grid)
+    return windows[:, slices, rows, columns]

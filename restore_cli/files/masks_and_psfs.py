@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from restore_cli import notes
-from restore_cli.arrays import Array
+from restore_cli.arrays import Array, Voxel
 from restore_cli.errors import InputError
 from restore_cli.files.decoding import open_stream
 from restore_cli.files.images.formats import SIGNATURE_BYTES, identify
@@ -32,10 +32,8 @@ def read_mask(path: Path, *, max_pixels: int = MAX_PIXELS) -> Array:
     if picture.alpha is None:
         return marked
     painted = picture.alpha[...] != 0
-    if painted.all():
+    if painted.all() or not painted.any():  # Some programs leave a fourth channel empty.
         return marked
-    if not painted.any():
-        return marked  # Some programs leave a fourth channel empty.
     if marked[painted].any() and not marked[painted].all():
         return marked & painted  # White on black, with a transparent surround.
     notes.note(
@@ -64,30 +62,18 @@ def open_mask(path: Path, *, max_pixels: int = MAX_PIXELS) -> Iterator[Pixels]:
         yield LazyArray(picture.shape[:-1] if in_colour else picture.shape, np.dtype(bool), read)
 
 
-def read_psf(path: Path, *, max_pixels: int = MAX_PIXELS) -> Array:
-    """A 2-D or 3-D kernel in double precision, from an image or a text table; not normalised."""
+def read_psf(path: Path, *, max_pixels: int = MAX_PIXELS) -> tuple[Array, Voxel | None]:
+    """A 2-D or 3-D kernel from an image or a table, not normalised; and its voxel, if stated."""
     with open_stream(path) as stream:
         content = stream.read(SIGNATURE_BYTES)
     if identify(content, path.name):
-        psf = _image_psf(read_picture(path, max_pixels=max_pixels), path)
+        picture = read_picture(path, max_pixels=max_pixels)
+        psf, voxel = _image_psf(picture, path), picture.voxel
     else:
-        psf = read_table(path, max_entries=min(max_pixels, MAX_ENTRIES)).values
+        psf, voxel = read_table(path, max_entries=min(max_pixels, MAX_ENTRIES)).values, None
     if not np.isfinite(psf).all():
         raise InputError(f"{path} has gaps or infinite values; a PSF needs a number everywhere")
-    return psf
-
-
-def read_psf_voxel(
-    path: Path, *, max_pixels: int = MAX_PIXELS
-) -> tuple[float, float, float] | None:
-    """The size of a PSF's own voxels in micrometres, if its file states it."""
-    if not path.is_file():
-        return None
-    with open_stream(path) as stream:
-        if not identify(stream.read(SIGNATURE_BYTES), path.name):
-            return None
-    with notes.collected(alone=True), open_picture(path, max_pixels=max_pixels) as picture:
-        return picture.spacing if picture.in_micrometres else None
+    return psf, voxel
 
 
 def _light(picture: Picture) -> Array:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from restore_cli.errors import OutputError, SettingsError
 from restore_cli.files.images.picture import Picture
-from restore_cli.files.images.whole import check_format
+from restore_cli.files.images.whole import output_format
 from restore_cli.files.safe_write import check_destination
 from restore_cli.files.tables.matrix import Table, check_table_format
 from restore_cli.jobs.job import Job
@@ -23,12 +23,12 @@ def check_job(job: Job, like: Picture | Table) -> None:
         check_all([job.log], overwrite=True, protected=job.protected)
     check_picture_names(options)
     for path in filter(None, [options.save_psf, options.overlay]):
-        check_format(path, None)
+        output_format(path, None)
     if job.output and not job.streams:
         if isinstance(like, Table):
             check_table_format(job.output)
         else:
-            check_format(job.output, like if task_of(job.spec).product is IMAGE else None)
+            output_format(job.output, like.header if task_of(job.spec).product is IMAGE else None)
 
 
 def check_named_files(job: Job) -> None:
@@ -36,15 +36,9 @@ def check_named_files(job: Job) -> None:
 
 
 def extra_files(options: Options) -> list[Path | None]:
-    return [
-        options.log,
-        options.save_spec,
-        options.save_spec and kernel_beside(options.save_spec),
-        options.save_psf,
-        options.overlay,
-        options.plot,
-        options.report,
-    ]
+    kernel = options.save_spec and kernel_beside(options.save_spec)
+    pictures = options.overlay, options.plot, options.report
+    return [options.log, options.save_spec, kernel, options.save_psf, *pictures]
 
 
 def kernel_beside(path: Path) -> Path | None:

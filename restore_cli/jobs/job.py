@@ -3,8 +3,9 @@
 import os
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from restore_cli.errors import RestoreError, SettingsError
 from restore_cli.files.bundled import SAMPLE_PREFIX, input_path
@@ -74,16 +75,6 @@ class Outcome:
     thumbnail: bytes | None = None
 
 
-class Step(NamedTuple):
-    """How far a job has come, in iterations or in tiles."""
-
-    done: int
-    label: str = ""
-    total: int | None = None
-    unit: str = "it"
-
-
-Progress = Callable[[Step], None]
 #: A job to run, or the outcome of an input that needs none or failed before it had one.
 Planned = Job | Outcome
 Outcomes = Generator[Outcome, None, None]
@@ -99,25 +90,24 @@ def plan(request: Request, source: Source, *, alone: bool) -> Planned:
         return failure(source.name, source.problem)
     try:
         with collected(alone=True) as heard:
-            spec, protected, may_learn = settings_for(request, source.name)
-            output = _output(spec, source)
+            layers, sidecar = request.layers_for(source.name)
+            spec = build(*layers)
+            if sidecar:
+                note(f"using the settings in {sidecar.name}; flags override them")
+            writes = spec.output or not task_of(spec).measures_pair
+            suffix = partial(_suffix, source.name, spec)
+            output = (
+                output_path(spec, source.subfolder, request.tag, suffix) if writes else None
+            )
+        protected = (*files_read(spec), *request.sources, *filter(None, [sidecar]))
     except RestoreError as error:
         if alone and isinstance(error, SettingsError):
             raise
         return failure(source.name, str(error))
     except OSError as error:
         return failure(source.name, f"cannot read {source.name}: {error.strerror}")
+    may_learn = not any(map(asks_for_convex, layers))
     return Job(spec, request.options, output, protected, tuple(heard), may_learn=may_learn)
-
-
-def settings_for(request: Request, source: str) -> tuple[Spec, tuple[Path, ...], bool]:
-    """The settings for one input, every file that they read, and `Job.may_learn`."""
-    layers, sidecar = request.layers_for(source)
-    spec = build(*layers)
-    if sidecar:
-        note(f"using the settings in {sidecar.name}; flags override them")
-    protected = (*files_read(spec), *request.sources, *filter(None, [sidecar]))
-    return spec, protected, not any(map(asks_for_convex, layers))
 
 
 def unless_done(job: Planned) -> Planned:
@@ -148,12 +138,6 @@ def output_path(spec: Spec, subfolder: Path, tag: str, suffix: Callable[[], str]
     beside = Path() if source.startswith(SAMPLE_PREFIX) else path.parent
     folder = Path(spec.output, subfolder) if spec.output else beside
     return folder / f"{path.stem}.{tag}{suffix()}"
-
-
-def _output(spec: Spec, source: Source) -> Path | None:
-    if task_of(spec).measures_pair and spec.output is None:
-        return None
-    return output_path(spec, source.subfolder, "restored", lambda: _suffix(source.name, spec))
 
 
 def _suffix(source: str, spec: Spec) -> str:

@@ -1,19 +1,17 @@
 """One file's journey: read, choose, solve, write. Every solving command runs `restore_file`."""
 
 from dataclasses import replace
-from functools import partial
 
 from restore_cli import notes
 from restore_cli.errors import DivergedError, InputError, OutputError, RestoreError
 from restore_cli.jobs import destinations, memory, saving
-from restore_cli.jobs.job import Job, Outcome, Progress, Step, failure
+from restore_cli.jobs.job import Job, Outcome, failure
 from restore_cli.jobs.loading import holds_table, load, preview
-from restore_cli.jobs.records import result_record
+from restore_cli.jobs.records import result_record, save_log
 from restore_cli.jobs.request import mentions
 from restore_cli.jobs.workers import interrupts
 from restore_cli.solvers.history import Monitor, Record
 from restore_cli.tasks.choices import Choices
-from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.perform import observed, perform
 from restore_cli.tasks.result import Result
 
@@ -22,7 +20,7 @@ from restore_cli.tasks.result import Result
 _FULL_LOG_VALUES = 2**20
 
 
-def restore_file(job: Job, progress: Progress | None) -> Outcome:
+def restore_file(job: Job) -> Outcome:
     spec, options, choices = job.spec, job.options, Choices(job.spec, may_learn=job.may_learn)
 
     # The header tells whether the image fits in memory, before any pixel is decoded.
@@ -36,7 +34,7 @@ def restore_file(job: Job, progress: Progress | None) -> Outcome:
             destinations.check_job(job, large.picture)
             found = survey.survey(large, choices)
             if options.tile or not memory.fits(found.needed_whole, options):
-                return tile_by_tile.restore_in_tiles(job, large, found, progress)
+                return tile_by_tile.restore_in_tiles(job, large, found)
         choices, job = found.choices, replace(job, notes=(*job.notes, *found.notes))
 
     # Read, and refuse a bad destination before the work rather than after it.
@@ -47,15 +45,16 @@ def restore_file(job: Job, progress: Progress | None) -> Outcome:
     inputs = observed(loaded.inputs, spec)
 
     # Choose whatever is still open, and solve.
-    with notes.watching(progress and partial(_show_estimate, progress)):
-        result = perform(inputs, choices, _monitor(job, inputs, progress))
+    is_asked = any((options.log, options.plot, options.report))
+    logs_all = is_asked or (job.log is not None and inputs.data.size <= _FULL_LOG_VALUES)
+    result = perform(inputs, choices, Monitor(logs_all, callback=_show_progress))
     _check_convergence(result)
     result = saving.scored_as_written(job, result, loaded.like, inputs)
     record = result_record(job.source, job.output, result)
 
     # Write. The output comes last, so that one which exists means a finished job.
     if job.log:
-        saving.save_log(job.log, result)
+        save_log(job.log, result)
     saving.save_choices(options, result)
     thumbnail = saving.save_pictures(job, inputs, result, record)
     if job.output:
@@ -63,12 +62,12 @@ def restore_file(job: Job, progress: Progress | None) -> Outcome:
     return Outcome(record, thumbnail=thumbnail)
 
 
-def attempt(job: Job, progress: Progress | None = None) -> Outcome:
+def attempt(job: Job) -> Outcome:
     """Run a job. A bad input is an outcome like any other."""
     with notes.collected() as heard, notes.each_once():
         notes.repeat(job.notes)
         try:
-            outcome = restore_file(job, progress)
+            outcome = restore_file(job)
         except (InputError, OutputError, DivergedError) as error:
             # Of two inputs, the one at fault heads the error.
             named = (name for name in job.spec.input if mentions(str(error), name))
@@ -81,7 +80,7 @@ def attempt(job: Job, progress: Progress | None = None) -> Outcome:
 def attempt_among_many(job: Job) -> Outcome:
     """Run a job of a batch, in silence. Whatever goes wrong with it, the others go on."""
     try:
-        with notes.collected(alone=True):
+        with notes.collected(alone=True), notes.watching(None):
             return attempt(job)
     except RestoreError as error:
         return failure(job.source, str(error))
@@ -94,19 +93,9 @@ def attempt_among_many(job: Job) -> Outcome:
         )
 
 
-def _monitor(job: Job, inputs: Inputs, progress: Progress | None) -> Monitor:
-    asked = any((job.options.log, job.options.plot, job.options.report))
-    full_log = asked or (job.log is not None and inputs.data.size <= _FULL_LOG_VALUES)
-    return Monitor(full_log, callback=(lambda row: progress(_step(row))) if progress else None)
-
-
-def _show_estimate(progress: Progress, work: str, done: int, total: int) -> None:
-    progress(Step(done, work, total, "step"))
-
-
-def _step(row: Record) -> Step:
+def _show_progress(row: Record) -> None:
     gap = "" if row.gap is None else f", gap {row.gap:.1e}"
-    return Step(row.iteration, f"objective {row.objective:.7g}{gap}")
+    notes.progress(row.iteration, f"objective {row.objective:.7g}{gap}", unit="it")
 
 
 def _check_convergence(result: Result) -> None:

@@ -1,6 +1,7 @@
 """Reads the files that a spec names into the arrays of a task."""
 
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,13 +12,15 @@ from restore_cli import notes
 from restore_cli.arrays import Array
 from restore_cli.errors import InputError, SettingsError
 from restore_cli.files.bundled import input_path
+from restore_cli.files.images.formats import IMAGE_SUFFIXES
 from restore_cli.files.images.picture import Header, Picture
 from restore_cli.files.images.raw_array import blocks
-from restore_cli.files.images.whole import IMAGE_SUFFIXES, read_header, read_picture
+from restore_cli.files.images.whole import read_header, read_picture
 from restore_cli.files.limits import check_count
-from restore_cli.files.masks_and_psfs import read_mask, read_psf, read_psf_voxel
+from restore_cli.files.masks_and_psfs import read_mask, read_psf
 from restore_cli.files.specs.spec_file import PATH_SETTINGS
 from restore_cli.files.tables.matrix import Table, read_numbers, read_table
+from restore_cli.jobs import memory
 from restore_cli.jobs.request import STREAM, Options
 from restore_cli.spec.angles import is_range
 from restore_cli.spec.schema import Spec
@@ -79,28 +82,33 @@ def load(
         )
         are_dyes = like.holds_dyes_as_colours and not spec.image.axes
         axes = like.axes.replace("S", "C") if are_dyes else like.axes
-        instrument = instrument_of(like, axes, spec, options)
-        inputs = replace(described(values, like, instrument), axes=axes, hidden=like.hidden)
+        inputs = replace(described(values, like, axes, spec, options), hidden=like.hidden)
     return Loaded(replace(inputs, **_other_inputs(spec, options)), like)
 
 
-def described(values: Array, picture: Picture, instrument: Instrument) -> Inputs:
-    """The values, with what their file says about them."""
-    is_photograph = picture.is_photograph and not picture.cmyk
-    known = Inputs(values, picture.axes, picture.spacing, instrument=instrument)
-    return replace(known, is_photograph=is_photograph)
+def load_if_it_fits(
+    spec: Spec,
+    options: Options,
+    needed: Callable[[Header], int],
+    cure: str = "give a smaller input",
+    solving: bool = True,
+) -> Loaded:
+    """For a job that cannot take tiles."""
+    picture = None
+    if not holds_table(spec.input[0], spec):
+        header, picture = preview(spec.input[0], options)
+        memory.require(needed(header), options, cure)
+    return load(spec, options, picture, solving=solving)
 
 
-def instrument_of(picture: Picture, axes: str, spec: Spec, options: Options) -> Instrument:
-    psf, optics = spec.degradation.blur.file, picture.optics
-    return Instrument(
-        picture.spacing if picture.in_micrometres else None,
-        read_psf_voxel(input_path(psf), max_pixels=options.max_pixels) if psf else None,
-        optics.numerical_aperture,
-        optics.immersion_index,
-        optics.emission_wavelengths,
-        dict(zip(axes, picture.shape, strict=True)),
-    )
+def described(values: Array, picture: Picture, axes: str, spec: Spec, options: Options) -> Inputs:
+    """The values, with what their file and that of the PSF say about them."""
+    name = spec.degradation.blur.file
+    psf, voxel = read_psf(input_path(name), max_pixels=options.max_pixels) if name else (None, None)
+    sizes = dict(zip(axes, picture.shape, strict=True))
+    instrument = Instrument(picture.voxel, voxel, *picture.metadata.optics, sizes)
+    inputs = Inputs(values, axes, picture.spacing, psf, instrument=instrument)
+    return replace(inputs, is_photograph=picture.is_photograph and not picture.cmyk)
 
 
 def preview(source: str, options: Options) -> tuple[Header, Picture | None]:
@@ -155,6 +163,9 @@ def _other_inputs(spec: Spec, options: Options) -> dict[str, Any]:
             values[picture.hidden] = np.nan
         return values
 
+    def mask(name: str) -> Array:
+        return read_mask(input_path(name), max_pixels=limit) != spec.degradation.invert_mask
+
     def field(name: str) -> Array:
         try:
             return read_numbers(input_path(name))
@@ -162,11 +173,7 @@ def _other_inputs(spec: Spec, options: Options) -> dict[str, Any]:
             return open_input(name, options).pixels[...].astype(np.float64)
 
     readers = {
-        "psf": (
-            spec.degradation.blur.file,
-            lambda name: read_psf(input_path(name), max_pixels=limit),
-        ),
-        "mask": (spec.degradation.mask, lambda name: read_mask(input_path(name), max_pixels=limit)),
+        "mask": (spec.degradation.mask, mask),
         "reference": (spec.reference, reference),
         "scribbles": (spec.segment.scribbles, scribbles),
         "other": (spec.input[1] if task_of(spec).measures_pair else None, reference),

@@ -80,14 +80,14 @@ def in_words(count: float) -> str:
 def _sizes_of(header: Header, spec: Spec) -> dict[str, int]:
     """The length of each axis, by the names that `--axes` gives if it is given."""
     axes = (spec.image.axes or "").upper()
-    return dict(
-        zip(axes if len(axes) == len(header.axes) else header.axes, header.shape, strict=True)
-    )
+    axes = axes if len(axes) == len(header.axes) else header.axes
+    return dict(zip(axes, header.shape, strict=True))
 
 
-def needed_for(header: Header, spec: Spec) -> int:
-    """For a job on a whole image. An open choice counts as the most costly that is likely."""
-    return header.nbytes + needed_for_block(_sizes_of(header, spec), spec, header.dtype.itemsize)
+def needed_for(header: Header, spec: Spec, results: int = 0) -> int:
+    """For a whole image, and so many kept `results`. An open choice counts as a costly one."""
+    solving = needed_for_block(_sizes_of(header, spec), spec, header.dtype.itemsize)
+    return header.nbytes + solving + 4 * results * prod(header.shape)
 
 
 def needed_for_block(sizes: Sizes, spec: Spec, stored_bytes: int) -> int:
@@ -96,10 +96,6 @@ def needed_for_block(sizes: Sizes, spec: Spec, stored_bytes: int) -> int:
     is_double = solver.precision == "double" or (not solver.precision and solver.tolerance < 2e-5)
     float_bytes = 8 if is_double else 5 if stored_bytes > 4 else 4
     return float_bytes * task_of(spec).footprint(sizes, spec)
-
-
-def needed_for_results(header: Header, runs: int) -> int:
-    return 4 * runs * prod(header.shape)
 
 
 def needed_for_table(entries: int, spec: Spec) -> int:

@@ -3,7 +3,7 @@
 from restore_cli import notes
 from restore_cli.errors import RestoreError
 from restore_cli.jobs import destinations, memory
-from restore_cli.jobs.job import Job, Outcome, Progress, plan, unless_done
+from restore_cli.jobs.job import Job, Outcome, plan, unless_done
 from restore_cli.jobs.journey import attempt
 from restore_cli.jobs.loading import header_of, holds_table
 from restore_cli.jobs.records import write_summary
@@ -11,22 +11,22 @@ from restore_cli.jobs.request import Request
 from restore_cli.jobs.sources import Source
 
 
-def run_alone(request: Request, source: Source, progress: Progress) -> Outcome:
+def run_alone(request: Request, source: Source) -> Outcome:
     job, summary = plan(request, source, alone=True), request.options.summary
     if summary:
         read, written = (job.protected, [job.output, job.log]) if isinstance(job, Job) else ((), [])
         destinations.check_all([summary], request.options.may_replace, read)
         destinations.check_all([summary, *written], overwrite=True, protected=())
     job = unless_done(job)
-    outcome = _run(job, progress) if isinstance(job, Job) else job
+    outcome = _run(job) if isinstance(job, Job) else job
     if summary:
         write_summary(summary, [outcome.record])
     return outcome
 
 
-def _run(job: Job, progress: Progress) -> Outcome:
+def _run(job: Job) -> Outcome:
     if not (job.options.scheduler and _can_travel(job)):
-        return attempt(job, progress)
+        return attempt(job)
     from restore_cli.jobs.remote import on_cluster
 
     (outcome,) = on_cluster([job], job.options.scheduler, 1)

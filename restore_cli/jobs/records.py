@@ -1,21 +1,24 @@
-"""A result as the plain values of a `--json` line, or of a row of `--summary`."""
+"""A run in figures: its line of `--json`, its row of `--summary`, and its log."""
 
+import csv
+import io
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from math import isfinite
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
-from restore_cli.files.tables.log import write_csv
-from restore_cli.files.text import printable
+from restore_cli.files.safe_write import write_text
+from restore_cli.files.text import inert, printable
 from restore_cli.solvers.history import Record
 from restore_cli.spec.schema import Spec
 from restore_cli.tasks.result import Result
 from restore_cli.tasks.task import task_of
 
+LOG_COLUMNS = ("iteration", "seconds", "change", "objective", "gap", "re", "snr", "psnr")
 _FIGURES = ("iterations", "seconds", "converged", "stop_reason", "objective", "gap")
 _SCORES = ("re", "snr", "psnr", "ssim")
 KEYS = ("input", "output", "task", "model", "algo", "lambda", "blur", "noise", *_FIGURES, *_SCORES)
@@ -30,13 +33,8 @@ def blank_record(source: str, output: object, spec: Spec) -> dict[str, Any]:
 def result_record(source: str, output: object, result: Result) -> dict[str, Any]:
     spec = result.spec
     record = blank_record(source, output, spec)
-    record |= {
-        "model": result.model,
-        "algo": result.algo,
-        "lambda": result.lam,
-        "noise": result.noise,
-    }
-    record |= {name: getattr(result, name) for name in (*_FIGURES, *_SCORES)}
+    names = "model", "algo", "noise", *_FIGURES, *_SCORES
+    record |= {"lambda": result.lam} | {name: getattr(result, name) for name in names}
     if result.psf is not None and spec.degradation.blur.type:
         blur = msgspec.to_builtins(spec.degradation.blur)
         record["blur"] = {key: value for key, value in blur.items() if value is not None}
@@ -58,6 +56,21 @@ def finite(record: dict[str, Any]) -> dict[str, Any]:
         key: None if isinstance(value, float) and not isfinite(value) else value
         for key, value in record.items()
     }
+
+
+def save_log(path: Path, result: Result) -> None:
+    write_csv(path, LOG_COLUMNS, (row._asdict() for row in result.history))
+
+
+def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    """A value that is None or absent leaves its cell empty, and text cannot become a formula."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    for row in rows:
+        cells = (row.get(column) for column in columns)
+        writer.writerow([inert(cell) if isinstance(cell, str) else cell for cell in cells])
+    write_text(path, text.getvalue())
 
 
 def write_summary(path: Path, records: Sequence[dict[str, Any]]) -> None:

@@ -13,7 +13,7 @@ from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import Layer, blur_family, build
 from restore_cli.tasks.task import task_of
 
-STREAM = "-"
+STREAM, RESTORED = "-", "restored"
 # A sidecar describes its image. What to do with that image is for the command to say.
 _NOT_FROM_SIDECARS = ("task", "input", "output", "simulate", "compare", "description")
 
@@ -54,6 +54,8 @@ class Request:
     options: Options = field(default_factory=Options)
     #: The spec files that the layers came from, which must not be overwritten.
     sources: tuple[Path, ...] = ()
+    #: An output is NAME.TAG.EXT by default. Only what is to be restored has a sidecar.
+    tag: str = RESTORED
 
     @cached_property
     def spec(self) -> Spec:
@@ -61,12 +63,8 @@ class Request:
 
     def sidecar(self, source: str) -> tuple[Layer, Path | None]:
         """What the file beside an input says about it. A clean input to simulate on has none."""
-        path = (
-            None
-            if source == STREAM or not input_path(source).name
-            else sidecar_path(input_path(source))
-        )
-        if path is None or self.spec.simulate or not path.is_file():
+        is_file = source != STREAM and input_path(source).name and not self.spec.simulate
+        if not (is_file and (path := sidecar_path(input_path(source))).is_file()):
             return {}, None
         layer = read_spec(path)
         if "reference" in layer and not input_path(layer["reference"]).exists():
@@ -76,11 +74,11 @@ class Request:
 
     def layers_for(self, source: str) -> tuple[list[Layer], Path | None]:
         """The settings for one input, with its sidecar under the layers; and that sidecar."""
-        layer, path = self.sidecar(source)
         task = task_of(self.spec)
         own = {} if task.measures_pair else {"input": (source,)}
-        if not task.reads_sidecars:
+        if not task.reads_sidecars or self.tag != RESTORED:
             return [*self.layers, own], None
+        layer, path = self.sidecar(source)
         layer = {key: value for key, value in layer.items() if key not in _NOT_FROM_SIDECARS}
         layers = [layer, *self.layers, own]
         # A file that names a blur and not its light means the stored values.

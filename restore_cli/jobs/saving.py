@@ -22,7 +22,6 @@ from restore_cli.files.images.pieces import PictureWriter, picture_writer
 from restore_cli.files.images.whole import default_suffix, encode_picture, write_picture
 from restore_cli.files.safe_write import write_bytes, write_text
 from restore_cli.files.specs.spec_file import write_spec
-from restore_cli.files.tables.log import LOG_COLUMNS, write_csv
 from restore_cli.files.tables.matrix import Table, write_table
 from restore_cli.jobs.destinations import PLOT_SUFFIXES, kernel_beside
 from restore_cli.jobs.job import Job
@@ -56,8 +55,9 @@ def save_result(path: Path, result: Result, like: Picture | Table, inputs: Input
         save_picture(path, np.multiply(image, like.white, dtype=np.float32), in_floats(like))
     elif product.axes is None:
         image = with_hidden_kept(image, like, ..., result.spec) if uses_alpha(like) else image
-        marked = _marks(inputs, result.spec)
-        save_picture(path, image, with_fill_visible(like, result.spec, marked))
+        layout = Layout(image.shape, inputs.axes, result.spec.image)
+        marks = layout.spread(inputs.mask) if inputs.mask is not None else np.empty(0)
+        save_picture(path, image, with_fill_visible(like, result.spec, marks.__getitem__))
     elif product is FLUX and path.suffix.lower() not in (".npy", ".tif", ".tiff"):
         _save_arrows(path, inputs, result)
     else:
@@ -113,15 +113,6 @@ def with_fill_visible(like: Picture, spec: Spec, marked: Callable[[Region], Arra
     return replace(like, alpha=LazyArray(alpha.shape, alpha.dtype, read))
 
 
-def _marks(inputs: Inputs, spec: Spec) -> Callable[[Region], Array]:
-    def marked(region: Region) -> Array:
-        assert inputs.mask is not None
-        layout = Layout(inputs.data.shape, inputs.axes, spec.image)
-        return layout.spread(inputs.mask != spec.degradation.invert_mask, "the mask")[region]
-
-    return marked
-
-
 def as_written(job: Job, values: Array, like: Picture | Table) -> Array:
     """The `values` themselves, or clipped if the output holds unsigned integers."""
     integers = isinstance(like, Picture) and like.dtype.kind == "u"
@@ -137,10 +128,6 @@ def scored_as_written(job: Job, result: Result, like: Picture | Table, inputs: I
     if inputs.reference is None or (written := as_written(job, result.image, like)) is result.image:
         return result
     return replace(result, **metrics.score(written, inputs.reference, inputs.axes)._asdict())
-
-
-def save_log(path: Path, result: Result) -> None:
-    write_csv(path, LOG_COLUMNS, (row._asdict() for row in result.history))
 
 
 def save_spec(path: Path, choices: Choices, runs: Sequence[Mapping[str, Any]] = ()) -> None:

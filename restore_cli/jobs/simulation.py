@@ -1,29 +1,28 @@
 """Makes test data from a clean image: `degrade` and `project`, each with its sidecar."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from restore_cli.errors import InputError, OutputError, SettingsError
-from restore_cli.files.bundled import input_path
 from restore_cli.files.images.picture import Header, Picture
-from restore_cli.files.images.whole import check_format, default_suffix, write_picture
+from restore_cli.files.images.whole import output_format, write_picture
 from restore_cli.files.specs.spec_file import sidecar_path, write_spec
 from restore_cli.jobs import memory
-from restore_cli.jobs.batch.planning import check_clashes, for_many, told_apart
+from restore_cli.jobs.batch.planning import plan_all
 from restore_cli.jobs.destinations import check_all, kernel_beside
-from restore_cli.jobs.job import failure, output_path
-from restore_cli.jobs.loading import files_read, header_of, load, preview
+from restore_cli.jobs.job import Job, failure, output_path, plan
+from restore_cli.jobs.loading import files_read, load_if_it_fits
 from restore_cli.jobs.request import STREAM, Request
 from restore_cli.jobs.saving import save_picture, with_kernel_saved
-from restore_cli.jobs.sources import expanded
+from restore_cli.jobs.sources import are_many, expanded
 from restore_cli.kernels.threads import limited_threads
 from restore_cli.spec.schema import FORMAT_VERSION, DegradationSpec, Spec
-from restore_cli.spec.settings import Layer, to_layer, updated
+from restore_cli.spec.settings import Layer, to_layer
 
 
 def degrade_files(request: Request) -> Iterator[dict[str, Any]]:
@@ -31,98 +30,64 @@ def degrade_files(request: Request) -> Iterator[dict[str, Any]]:
     damage = request.spec.degradation
     if damage == DegradationSpec(boundary=damage.boundary, light=damage.light, seed=damage.seed):
         raise SettingsError("no damage was named; give a blur such as --sigma 2, --noise or --drop")
-    sources = expanded(request, "degraded")
-    if len(sources) == 1 and not (sources[0].found or sources[0].problem):
-        yield degrade_file(request)
-        return
-    request = for_many(request, sources)
-    companions = files_read(request.spec)[len(request.spec.input) :]
-    skipped = {path.resolve() for path in companions}
-    sources = [
-        each for each in sources if not (each.found and Path(each.name).resolve() in skipped)
-    ]
-    outputs = {}
-    for source in sources:
-        with suppress(InputError):  # It fails when its turn comes.
-            spec = updated(request.spec, {"input": (source.name,)})
-            outputs[source] = _degraded_path(spec, source.subfolder)
-    renamed = told_apart({source.name: path for source, path in outputs.items()})
-    outputs = {source: renamed.get(source.name, path) for source, path in outputs.items()}
-    writes = [(source.name, outputs[source]) for source in sources if source in outputs]
-    check_clashes(writes, [*companions, *(input_path(each.name) for each in sources)])
-    for source in sources:
+    request = replace(request, layers=(*request.layers, {"task": None}), tag="degraded")
+    sources = expanded(request)
+    is_batch = are_many(sources)
+    for job in plan_all(request, sources) if is_batch else [plan(request, sources[0], alone=True)]:
         try:
-            if source.problem:
-                raise InputError(source.problem)
-            own = replace(request, layers=(*request.layers, {"input": (source.name,)}))
-            yield degrade_file(own, outputs.get(source))
+            yield _degrade(job) if isinstance(job, Job) else job.record
         except (InputError, OutputError) as error:
-            yield failure(source.name, str(error)).record
+            assert isinstance(job, Job)
+            yield failure(job.source, str(error)).record
 
 
-def _degraded_path(spec: Spec, subfolder: Path, header: Header | None = None) -> Path:
-    def suffix() -> str:
-        known = header or header_of(spec.input[0])
-        return default_suffix(known, input_path(spec.input[0])) if known else ".png"
-
-    return output_path(spec, subfolder, "degraded", suffix)
-
-
-def degrade_file(request: Request, output: Path | None = None) -> dict[str, Any]:
-    spec, damage = request.spec, request.spec.degradation
-    header, picture = preview(spec.input[0], request.options)
-    memory.require(memory.needed_for_damage(header), request.options)
-    loaded = load(spec, request.options, picture, solving=False)
+def _degrade(job: Job) -> dict[str, Any]:
+    spec, damage, output = job.spec, job.spec.degradation, job.output
+    loaded = load_if_it_fits(spec, job.options, memory.needed_for_damage, solving=False)
     like = loaded.like
-    assert isinstance(like, Picture)
-    output = output or _degraded_path(spec, Path(), like.header)
+    assert output and isinstance(like, Picture)
     mask_file = None
     if damage.drop or damage.drop_rows or damage.drop_text:
-        if output == Path(STREAM):
+        if job.streams:
             raise SettingsError("the mask is written beside the output, so give -o FILE")
         mask_file = output.with_name(output.name + ".mask.png")
     kernel_file = kernel_beside(output) if damage.blur.type == "shake" else None
-    sidecar = _checked_sidecar(request, output, like, mask_file, kernel_file)
+    sidecar = _checked_sidecar(job, like.header, mask_file, kernel_file)
     from restore_cli.tasks.degradation import degraded
 
     damaged = degraded(loaded.inputs, spec)
-    layer = _section(spec, "degradation.", skip=("drop", "drop_rows", "drop_text", "invert_mask"))
-    layer["degradation.boundary"] = "periodic" if damage.boundary == "periodic" else "reflect"
-    if not damage.blur.type:
-        del layer["degradation.boundary"]
-    if damage.invert_mask:
-        layer["degradation.invert_mask"] = True
+    # The holes are told by their mask, and a boundary only with its blur.
+    boundary = damage.blur.type and ("periodic" if damage.boundary == "periodic" else "reflect")
+    told = {"boundary": boundary, "invert_mask": damage.invert_mask or None}
+    told |= dict.fromkeys(["drop", "drop_rows", "drop_text"])
+    layer = _section(spec, "degradation.", "image.axes")
+    layer |= {f"degradation.{key}": value for key, value in told.items()}
     if mask_file and damaged.mask is not None:
-        mask = damaged.mask.reshape(-1, *damaged.mask.shape[-2:]).any(axis=0)
-        write_picture(mask_file, np.where(mask, 255, 0).astype(np.uint8))
+        mask = damaged.mask.reshape(-1, *damaged.mask.shape[-2:]) != damage.invert_mask
+        write_picture(mask_file, np.where(mask.any(axis=0), 255, 0).astype(np.uint8))
         layer["degradation.mask"] = str(mask_file)
     if kernel_file and damaged.psf is not None:
         layer = with_kernel_saved(layer, damaged.psf, kernel_file)
     layer["task"] = (
         "deblur" if damage.blur.type else "denoise" if damaged.mask is None else "inpaint"
     )
-    _write_sidecar(sidecar, spec, layer | _section(spec, "image.axes"))
+    _write_sidecar(sidecar, spec, layer)
     save_picture(output, damaged.data, like)
     return _record(spec, output, sidecar)
 
 
 def project_file(request: Request) -> dict[str, Any]:
     spec = request.spec
-    header, picture = preview(spec.input[0], request.options)
-    cure = "give fewer --angles or --detectors"
-    memory.require(memory.needed_for_scan(header, spec), request.options, cure)
-    inputs = load(spec, request.options, picture).inputs
+    needed, cure = partial(memory.needed_for_scan, spec=spec), "give fewer --angles or --detectors"
+    inputs = load_if_it_fits(spec, request.options, needed, cure).inputs
     output = output_path(spec, Path(), "sinogram", lambda: ".npy")
-    sidecar = _checked_sidecar(request, output, None)
+    job = Job(spec, request.options, output, (*files_read(spec), *request.sources))
+    sidecar = _checked_sidecar(job, None)
     from restore_cli.tasks.tomography import project_image
 
     with limited_threads(spec.solver.threads):
         sinogram = project_image(inputs, spec)
-    layer = (
-        {"degradation.noise.std": 0.0}
-        | _section(spec, "geometry.")
-        | _section(spec, "degradation.noise.")
-    )
+    layer = {"degradation.noise.std": 0.0} | _section(spec, "geometry.", "degradation.noise.")
     center = layer.get("geometry.center", (sinogram.shape[1] - 1) / 2)
     layer |= {"task": "ct", "geometry.size": len(inputs.data), "geometry.center": center}
     _write_sidecar(sidecar, spec, layer)
@@ -130,23 +95,17 @@ def project_file(request: Request) -> dict[str, Any]:
     return _record(spec, output, sidecar)
 
 
-def _checked_sidecar(
-    request: Request, output: Path, like: Picture | None, *more: Path | None
-) -> Path | None:
-    sidecar = None if output == Path(STREAM) else sidecar_path(output)
-    protected = [*files_read(request.spec), *request.sources]
-    check_all([output, sidecar, *more], request.options.overwrite, protected)
+def _checked_sidecar(job: Job, like: Header | None, *more: Path | None) -> Path | None:
+    assert job.output
+    sidecar = None if job.streams else sidecar_path(job.output)
+    check_all([job.output, sidecar, *more], job.options.overwrite, job.protected)
     if sidecar:
-        check_format(output, like)
+        output_format(job.output, like)
     return sidecar
 
 
-def _section(spec: Spec, prefix: str, skip: tuple[str, ...] = ()) -> Layer:
-    return {
-        path: value
-        for path, value in to_layer(spec).items()
-        if path.startswith(prefix) and path.removeprefix(prefix) not in skip
-    }
+def _section(spec: Spec, *prefixes: str) -> Layer:
+    return {path: value for path, value in to_layer(spec).items() if path.startswith(prefixes)}
 
 
 def _write_sidecar(sidecar: Path | None, spec: Spec, layer: Layer) -> None:

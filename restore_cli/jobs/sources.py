@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from restore_cli.files.bundled import SAMPLE_PREFIX
-from restore_cli.files.images.whole import IMAGE_SUFFIXES
+from restore_cli.files.images.formats import IMAGE_SUFFIXES
 from restore_cli.jobs.request import STREAM, Request
 from restore_cli.tasks.task import task_of
 
@@ -27,11 +27,11 @@ class Source(NamedTuple):
     problem: str | None = None
 
 
-def expanded(request: Request, tag: str) -> list[Source]:
-    """The files to work on, in order. Earlier outputs, NAME.`tag`.EXT, are never found again."""
+def expanded(request: Request) -> list[Source]:
+    """The files to work on, in order. Earlier outputs, NAME.TAG.EXT, are never found again."""
     if task_of(request.spec).measures_pair:
         return [Source(request.require_inputs()[0])]
-    finder = _Finder(request, tag)
+    finder = _Finder(request)
     return [source for name in request.require_inputs() for source in finder.sources(name)]
 
 
@@ -41,8 +41,8 @@ def are_many(sources: Sequence[Source]) -> bool:
 
 
 class _Finder:
-    def __init__(self, request: Request, tag: str) -> None:
-        spec, self._tag = request.spec, tag
+    def __init__(self, request: Request) -> None:
+        spec, self._tag = request.spec, request.tag
         self._recursive = request.options.recursive
         self._suffixes = IMAGE_SUFFIXES | (_TABLE_SUFFIXES if task_of(spec).reads_tables else set())
         written = spec.output, request.options.summary

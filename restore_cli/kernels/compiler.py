@@ -16,7 +16,7 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime.nrt import rtsys
 
 from restore_cli.notes import status
-from restore_cli.stopwatch import pauses
+from restore_cli.stopwatch import loading
 
 Loop = TypeVar("Loop", bound=Callable[..., Any])
 
@@ -106,10 +106,10 @@ def inlined(helper: Loop) -> Loop:
 
 class _LoadingTimer(event.Listener):
     def on_start(self, event: event.Event) -> None:
-        pauses.begin()
+        loading.__enter__()
 
     def on_end(self, event: event.Event) -> None:
-        pauses.end()
+        loading.__exit__()
 
 
 class _CompileNotice(event.Listener):

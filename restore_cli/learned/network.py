@@ -69,7 +69,7 @@ def _spans(length: int) -> Iterator[tuple[slice, slice, slice]]:
 @cache
 def _session(specialist: str, threads: int, process: int) -> Any:
     """One for each process, since a session's threads do not survive a fork."""
-    with loading():
+    with loading:
         import onnxruntime
 
     options = onnxruntime.SessionOptions()

@@ -19,6 +19,7 @@ from restore_cli.solvers.history import CONVERGED, Monitor, Record, StopReason
 from restore_cli.solvers.iterate import Iterate, Iterates, Leaping, advanced
 from restore_cli.solvers.steps import primal_steps, suited_dual_steps
 from restore_cli.spec.catalogue import CATALOGUE, foreign_parameters, without_foreign_parameters
+from restore_cli.spec.keywords import flag_name
 from restore_cli.spec.schema import AlgorithmName, SolverSpec
 from restore_cli.stopwatch import clock
 
@@ -70,8 +71,7 @@ def _with_usable_parameters(settings: SolverSpec) -> SolverSpec:
         note(f"running {settings.algo}, since auto takes no parameters; --algo names another")
     for name in foreign_parameters(settings):
         takers = tuple(algo for algo, entry in CATALOGUE.items() if name in entry.parameters)
-        flag = "--" + name.replace("_", "-")
-        warn(f"{settings.algo} ignores {flag}, which is for {', '.join(takers)}")
+        warn(f"{settings.algo} ignores {flag_name(name)}, which is for {', '.join(takers)}")
     return without_foreign_parameters(settings)
 
 
@@ -85,7 +85,7 @@ class _Run:
         self.early_objective = 0.0
         self.averages: Blocks = []
         self.latest = problem.start
-        self.before: Blocks | None = None
+        self.before: Blocks = []
 
     def finish(self) -> Solution:
         settings, problem, monitor = self.settings, self.problem, self.monitor
@@ -130,7 +130,9 @@ class _Run:
         with self._timed():
             latest = advanced(iterates, count - 1).x if count > 1 else self.latest
         with self._timed(is_needed):
-            self.before = _copied(latest, into=self.before)
+            self.before = self.before or [np.empty_like(block) for block in latest]
+            for copy, block in zip(self.before, latest, strict=True):
+                copy[...] = block
         with self._timed():
             iterate = next(iterates)
         with self._timed(is_needed):
@@ -198,11 +200,3 @@ class _Run:
             x_average=self.averages[:blocks] or None,
             y_average=self.averages[blocks:] or None,
         )
-
-
-def _copied(blocks: Blocks, into: Blocks | None) -> Blocks:
-    if into is None:
-        return [block.copy() for block in blocks]
-    for target, block in zip(into, blocks, strict=True):
-        target[...] = block
-    return into

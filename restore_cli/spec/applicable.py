@@ -17,47 +17,17 @@ GEOMETRY = ("geometry", "angles", "center", "pitch", "source_distance", "detecto
 SOLVER = ("algo", *PARAMETERS, "start", "stop", "tol", "max_iter", "precision", "threads")
 
 _IMAGE = (*MASK, *IMAGE_MODEL, *LAYOUT, "reference", "simulate", *DAMAGE, *SOLVER)
+_CUT = ("foreground", "background", "scribbles", "alpha", "beta")
+_SCAN, _TABLE = ("size", "margin", "flat", "dark"), ("header", "labels")
 
 TASK_KEYWORDS: dict[str, tuple[str, ...]] = {
     "deblur": (*BLUR, *OPTICS, *_IMAGE, "inexact_blur", "keep_intensity"),
     "denoise": (*_IMAGE, "exact"),
     "inpaint": (*_IMAGE, "exact"),
-    "segment": (
-        "foreground",
-        "background",
-        "scribbles",
-        "alpha",
-        "beta",
-        "axes",
-        "reference",
-        *SOLVER,
-    ),
-    "ct": (
-        *GEOMETRY,
-        "size",
-        "margin",
-        "flat",
-        "dark",
-        *MODEL,
-        "reference",
-        "simulate",
-        "detectors",
-        "seed",
-        *SOLVER,
-    ),
+    "segment": (*_CUT, "axes", "reference", *SOLVER),
+    "ct": (*GEOMETRY, *_SCAN, *MODEL, "reference", "simulate", "detectors", "seed", *SOLVER),
     "emd": ("spacing", *SOLVER),
-    "complete": (
-        *MASK,
-        "lam",
-        "header",
-        "labels",
-        "reference",
-        "simulate",
-        "drop",
-        "noise",
-        "seed",
-        *SOLVER,
-    ),
+    "complete": (*MASK, "lam", *_TABLE, "reference", "simulate", "drop", "noise", "seed", *SOLVER),
     "degrade": (*BLUR, "noise", *DAMAGE, *MASK, "axes"),
     "project": (*GEOMETRY, "detectors", "noise", "seed", "threads"),
 }

@@ -15,16 +15,6 @@ PAPERS = {
     "wang2023": "Wang and Wang, A note on the linear convergence of generalized primal-dual "
     "hybrid gradient methods",
 }
-PARAMETERS = (
-    "primal_step",
-    "dual_step",
-    "theta",
-    "relax",
-    "dual_relax",
-    "inner",
-    "inner_steps",
-    "preconditioner",
-)
 
 
 class Description(NamedTuple):
@@ -36,6 +26,7 @@ class Description(NamedTuple):
 
 _STEPS = ("primal_step", "dual_step")
 _INNER = (*_STEPS, "inner", "inner_steps")
+PARAMETERS = (*_STEPS, "theta", "relax", "dual_relax", "inner", "inner_steps", "preconditioner")
 _STEP_CONDITION = "τσ‖K‖² < 1"
 
 CATALOGUE: dict[AlgorithmName, Description] = {

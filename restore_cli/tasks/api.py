@@ -140,11 +140,11 @@ def _prepare(task: str, data: Array, settings: dict[str, Any]) -> tuple[Inputs, 
             raise SettingsError(f"{name} takes an array in Python; read the file first")
         unscaled = name in ("angles", "flat", "dark")
         arrays[name] = as_values(np.asarray(array, np.float64) if unscaled else array, name)
-    if "mask" in arrays:
-        arrays["mask"] = as_mask(arrays["mask"], data.shape)
     if "psf" in arrays:
         layer["degradation.blur.type"] = "psf"
     spec = build(layer, {} if task in ("degrade", "project") else {"task": task})
+    if "mask" in arrays:
+        arrays["mask"] = as_mask(arrays["mask"], data.shape) != spec.degradation.invert_mask
     return Inputs(data, spec.image.axes, **arrays), spec
 
 

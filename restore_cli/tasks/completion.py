@@ -33,8 +33,7 @@ def complete_matrix(inputs: Inputs, spec: Spec, monitor: Monitor) -> Result:
         )
     known = np.isfinite(data)
     if inputs.mask is not None:
-        mask = inputs.mask != spec.degradation.invert_mask
-        known &= ~Layout(data.shape, None, spec.image).spread(mask, "the mask")
+        known &= ~Layout(data.shape, None, spec.image).spread(inputs.mask)
     # Colours stand side by side, so that they share one column space.
     matrix, seen = (each.reshape(len(data), -1) for each in (data, known))
     _describe(seen)
@@ -43,7 +42,7 @@ def complete_matrix(inputs: Inputs, spec: Spec, monitor: Monitor) -> Result:
     lam = spec.model.lam
     problem = completion_problem(np.where(seen, matrix, 0).astype(dtype), seen, lam)
     if (reference := inputs.reference) is not None:
-        metrics.check_reference(reference, data.shape)
+        metrics.check_reference(reference.shape, data.shape)
         monitor = replace(
             monitor, score=lambda x: metrics.errors(x[0].reshape(data.shape), reference)
         )

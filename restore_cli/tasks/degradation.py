@@ -30,8 +30,7 @@ def degraded(clean: Inputs, spec: Spec) -> Inputs:
     image = with_noise(_blurred(clean, spec, layout), damage.noise, rng)
     mask = _holes(clean, damage, layout, rng)
     if mask is not None:
-        image[layout.spread(mask, "the mask")] = 0
-        mask = mask != damage.invert_mask
+        image[layout.spread(mask)] = 0
     return replace(clean, data=image.astype(clean.data.dtype), mask=mask, reference=clean.data)
 
 
@@ -73,8 +72,8 @@ def _holes(
     height, width = layout.sizes["Y"], layout.sizes["X"]
     masks = []
     if clean.mask is not None:
-        layout.spread(clean.mask, "the mask")
-        masks.append(clean.mask != damage.invert_mask)
+        layout.spread(clean.mask)
+        masks.append(clean.mask)
     if damage.drop:
         masks.append(rng.random((height, width)) < damage.drop)
     if damage.drop_rows:

@@ -6,10 +6,8 @@ from os import PathLike
 import numpy as np
 from numpy.typing import ArrayLike
 
-from restore_cli.arrays import Array, Shape
+from restore_cli.arrays import Array, Shape, Voxel
 from restore_cli.errors import InputError
-
-Voxel = tuple[float, float, float]
 
 
 @dataclass(frozen=True)
@@ -33,9 +31,9 @@ class Inputs:
     data: Array
     #: Letters from TCZYXS; guessed from the shape if None.
     axes: str | None = None
-    spacing: tuple[float, float, float] | None = None
+    spacing: Voxel | None = None
     psf: Array | None = None
-    #: True where a pixel is missing, before `invert_mask` is applied.
+    #: True where a pixel is missing. `invert_mask` has been applied.
     mask: Array | None = None
     #: True where a pixel is fully transparent, so that its colour means nothing.
     hidden: Array | None = None

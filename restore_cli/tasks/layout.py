@@ -1,9 +1,11 @@
 """Between a user's array and the (channels, depth, height, width) images that are solved."""
 
+from math import prod
+
 import numpy as np
 
 from restore_cli.arrays import Array, Shape
-from restore_cli.axes import checked_axes, guess_axes
+from restore_cli.axes import AXIS_ORDER, checked_axes, guess_axes
 from restore_cli.errors import InputError
 from restore_cli.spec.schema import ImageSpec
 
@@ -14,9 +16,7 @@ class Layout:
     def __init__(self, shape: Shape, axes: str | None, settings: ImageSpec) -> None:
         self.shape = shape
         self.axes = checked_axes(axes, shape) if axes else guess_axes(shape)
-        self.sizes: dict[str, int] = dict.fromkeys("TCZYXS", 1) | dict(
-            zip(self.axes, shape, strict=True)
-        )
+        self.sizes = dict.fromkeys(AXIS_ORDER, 1) | dict(zip(self.axes, shape, strict=True))
         joint, slices = settings.joint_channels, settings.slices
         #: Axes of: groups with their own noise and λ, parts of a group, channels, depth, y and x.
         self._roles = (
@@ -37,9 +37,7 @@ class Layout:
         full = array.reshape(array.shape + (1,) * len(absent))
         ordered = full.transpose([names.index(axis) for axis in self._order])
         sizes: dict[str, int] = dict(zip(self._order, ordered.shape, strict=True))
-        return ordered.reshape(
-            [int(np.prod([sizes[axis] for axis in role])) for role in self._roles]
-        )
+        return ordered.reshape([prod(sizes[axis] for axis in role) for role in self._roles])
 
     def join(self, parts: Array) -> Array:
         ordered = parts.reshape([self.sizes[axis] for axis in self._order])
@@ -47,13 +45,13 @@ class Layout:
         moved = ordered.transpose([self._order.index(axis) for axis in [*self.axes, *absent]])
         return np.ascontiguousarray(moved.reshape(self.shape))
 
-    def spread(self, mask: Array, name: str) -> Array:
+    def spread(self, mask: Array, name: str = "the mask") -> Array:
         """A view of `mask` in the image's shape."""
         own = self.axes_of_mask(mask.shape, name)
         shape = [self.sizes[axis] if axis in own else 1 for axis in self.axes]
         return np.broadcast_to(mask.reshape(shape), self.shape)
 
-    def axes_of_mask(self, shape: Shape, name: str) -> str:
+    def axes_of_mask(self, shape: Shape, name: str = "the mask") -> str:
         """Those of the image's axes that a mask has. It may lack any but Y and X."""
         for letters in (self.axes, "TCZYX", "ZYX", "YX"):
             own = "".join(axis for axis in self.axes if axis in letters)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore_cli.arrays import Array
+from restore_cli.arrays import Array, Shape
 from restore_cli.errors import InputError
 from restore_cli.spec.schema import ImageSpec
 from restore_cli.tasks.layout import Layout
@@ -22,11 +22,9 @@ class Scores(NamedTuple):
     ssim: float | None
 
 
-def check_reference(reference: Array, shape: tuple[int, ...]) -> None:
-    if reference.shape != shape:
-        raise InputError(
-            f"the reference has shape {reference.shape} and the image {shape}; make them match"
-        )
+def check_reference(own: Shape, image: Shape) -> None:
+    if own != image:
+        raise InputError(f"the reference has shape {own} and the image {image}; make them match")
 
 
 @np.errstate(invalid="ignore")
@@ -39,15 +37,18 @@ def errors(image: Array, reference: Array) -> tuple[float, float, float]:
             return nan, nan, nan
         image, reference = image[known], reference[known]
         error = float(np.square(image - reference, dtype=np.float64).sum())
-    energy = float(np.square(reference, dtype=np.float64).sum())
+    return from_sums(error, float(np.square(reference, dtype=np.float64).sum()), image.size)
+
+
+def from_sums(error: float, energy: float, count: float) -> tuple[float, float, float]:
     if error == 0:
         return 0.0, inf, inf
     relative = sqrt(error / energy) if energy else inf
-    return relative, -20 * log10(relative), -10 * log10(error / image.size)
+    return relative, -20 * log10(relative), -10 * log10(error / count)
 
 
 def score(image: Array, reference: Array, axes: str | None = None) -> Scores:
-    check_reference(reference, image.shape)
+    check_reference(reference.shape, image.shape)
     layout = Layout(image.shape, axes, ImageSpec())
     planes = [
         layout.split(each).reshape(-1, layout.sizes["Y"], layout.sizes["X"])

@@ -59,8 +59,6 @@ class Task:
     undoes_blur: bool = False
     #: Whether pixels hidden by alpha get new values, rather than keeping their own.
     fills_hidden: bool = False
-    #: Whether its time goes into BLAS, whose threads must then be shared out too.
-    uses_blas: bool = False
     #: What to try when it does not fit in memory.
     to_shrink: str = "crop or shrink the input"
 
@@ -139,15 +137,11 @@ TASKS: dict[TaskName, Task] = {
         None,
         footprint.of_transport,
         FLUX,
-        figures=lambda result: {
-            key: getattr(result, key) for key in ("distance", "lower", "upper")
-        },
+        figures=lambda it: {"distance": it.distance, "lower": it.lower, "upper": it.upper},
         measures_pair=True,
         reads_sidecars=False,
     ),
-    "complete": Task(
-        _complete, _drop_entries, footprint.of_completion, reads_tables=True, uses_blas=True
-    ),
+    "complete": Task(_complete, _drop_entries, footprint.of_completion, reads_tables=True),
 }
 
 

@@ -67,7 +67,7 @@ def reconstruct(inputs: Inputs, spec: Spec, monitor: Monitor) -> Result:
     seen = Observation(data, missing, projector, rough)
     problem = ImageProblem(model, seen, None if warm else [np.zeros_like(rough)])
     if (reference := inputs.reference) is not None:
-        metrics.check_reference(reference, rough[written].shape)
+        metrics.check_reference(reference.shape, rough[written].shape)
         monitor = replace(monitor, score=lambda x: metrics.errors(x[0][written], reference))
     preparation = clock() - began
     solution = run(problem, spec.solver, monitor)

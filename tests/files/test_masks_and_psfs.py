@@ -44,12 +44,12 @@ def test_a_psf_comes_from_text_an_image_or_an_array(tmp_path):
     Image.fromarray(np.array([[0, 51, 255]], np.uint8)).convert("RGB").save(tmp_path / "a.png")
     np.save(tmp_path / "a.npy", [[0, 0.2, 1]])
     for name in ("a.txt", "a.png", "a.npy"):
-        np.testing.assert_allclose(read_psf(tmp_path / name), [[0, 0.2, 1]])
+        np.testing.assert_allclose(read_psf(tmp_path / name)[0], [[0, 0.2, 1]])
 
 
 def test_a_small_cube_is_a_volume_and_not_colour(tmp_path):
     np.save(tmp_path / "a.npy", np.ones((3, 3, 3)))
-    assert read_psf(tmp_path / "a.npy").shape == (3, 3, 3)
+    assert read_psf(tmp_path / "a.npy")[0].shape == (3, 3, 3)
 
 
 def test_a_psf_with_gaps_is_refused(tmp_path):

@@ -21,6 +21,6 @@ def metrics(clean: str, images: tuple[str, ...], **flags: Any) -> int:
     from restore_cli.jobs.scoring import scores
 
     with Screen(flags).listening() as screen:
-        for outcome in scores(clean, images, options):
-            screen.show(outcome.record, scores_line)
+        for record in scores(clean, images, options):
+            screen.show(record, scores_line)
     return screen.status

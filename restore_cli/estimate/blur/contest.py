@@ -86,7 +86,7 @@ class Contest:
 
     def _finished(self, shake: Verdict, widest: int) -> Verdict:
         assert shake.kernel is not None
-        progress("refining the blur", 0, 1)
+        progress(0, "refining the blur", 1)
         if self.is_linear:
             kernel = refined(levelled(self._light, self._trust), shake.kernel, widest)
             return shake._replace(kernel=kernel, is_linear=True)

@@ -77,11 +77,11 @@ def estimate_shake(plane: Array, levelled: Array, widest: int) -> Array:
         chance = by_chance(max(kernel.shape) * 2 ** (finish / 2)) + overfit(kernel, witness.plane)
         return witness.evidence(centred(kernel)).total - chance, kernel, attempt
 
-    progress("estimating the blur", 0, finish + 1)
+    progress(0, "estimating the blur", finish + 1)
     runners = in_parallel([partial(race, attempt) for attempt in _ATTEMPTS])
     _, kernel, attempt = max(runners, key=lambda runner: runner[0])
     for done, level in enumerate(reversed(range(finish)), 1):
-        progress("estimating the blur", done, finish + 1)
+        progress(done, "estimating the blur", finish + 1)
         kernel = pyramids[True].fitted(kernel, level, attempt._replace(share=1), _LATE_ROUNDS)
     return kernel
 

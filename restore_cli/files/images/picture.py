@@ -6,11 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from restore_cli.arrays import Array, Shape
+from restore_cli.arrays import Array, Shape, Voxel
 from restore_cli.axes import AXIS_ORDER, checked_axes, guess_axes
 from restore_cli.errors import InputError
 from restore_cli.files.images.lazy import Index, Pixels, per_pixel, rearranged
-from restore_cli.files.images.metadata import Metadata, Optics
+from restore_cli.files.images.metadata import Metadata
 
 BARE_ARRAY = "array"
 _ARRAY_FORMATS = (BARE_ARRAY, "NPY", "FITS")
@@ -63,7 +63,7 @@ class Picture:
     # Straight (not premultiplied), on the pixels' scale, in their shape without S.
     alpha: Pixels | None = None
     white: float = 1.0
-    spacing: tuple[float, float, float] | None = None  # A voxel's size along z, y and x.
+    spacing: Voxel | None = None
     in_micrometres: bool = False  # Otherwise only the proportions of `spacing` are known.
     format: str = BARE_ARRAY
     lossy: bool = False
@@ -115,8 +115,9 @@ class Picture:
         return self.header.is_photograph
 
     @property
-    def optics(self) -> Optics:
-        return self.metadata.optics
+    def voxel(self) -> Voxel | None:
+        """In micrometres."""
+        return self.spacing if self.in_micrometres else None
 
     @property
     def holds_dyes_as_colours(self) -> bool:

@@ -15,12 +15,7 @@ from restore_cli.files.images.conversion import Storage
 from restore_cli.files.images.lazy import Index, LazyArray, Pixels, Region, bounded, extent
 from restore_cli.files.images.picture import Picture
 from restore_cli.files.images.raw_array import RawArray
-from restore_cli.files.images.whole import (
-    load_whole,
-    open_image,
-    output_format,
-    write_stored,
-)
+from restore_cli.files.images.whole import load_whole, open_image, output_format, write_stored
 from restore_cli.files.limits import MAX_PIXELS, check_count
 from restore_cli.files.safe_write import scratch_folder, writing
 

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 import imagecodecs
 import numpy as np
 
+from restore_cli.light import to_linear
+
 # Little CMS stamps a profile with the time, which would make equal results differ.
 _DATE = slice(24, 36), struct.pack(">6H", 2000, 1, 1, 0, 0, 0)
 
@@ -28,9 +30,7 @@ def with_srgb_curve(white: Sequence[float], primaries: Sequence[Sequence[float]]
 
 
 def _srgb_curve() -> np.ndarray:
-    encoded = np.linspace(0, 1, 1024)
-    light = np.where(encoded <= 0.04045, encoded / 12.92, ((encoded + 0.055) / 1.055) ** 2.4)
-    return np.rint(65535 * light).astype(np.uint16)
+    return np.rint(65535 * to_linear(np.linspace(0, 1, 1024))).astype(np.uint16)
 
 
 def _undated(profile: bytes) -> bytes:

@@ -12,21 +12,11 @@ from restore_cli.errors import InputError
 from restore_cli.files.decoding import decoding, open_stream, silence_libraries
 from restore_cli.files.images import formats
 from restore_cli.files.images.conversion import Storage, format_for, shape_obstacle
-from restore_cli.files.images.formats import (
-    BY_NAME,
-    BY_SUFFIX,
-    CAMERA_RAW,
-    OTHER,
-    SIGNATURE_BYTES,
-    Format,
-    Opened,
-    identify,
-)
+from restore_cli.files.images.formats import Format, Opened
 from restore_cli.files.images.picture import Header, Picture
 from restore_cli.files.limits import MAX_PIXELS, check_count, check_memory
 from restore_cli.files.safe_write import atomic_path, is_special, writing
 
-IMAGE_SUFFIXES = formats.IMAGE_SUFFIXES
 # A decoder holds its own copy, and Pillow's has four bytes a pixel.
 _DECODING_OVERHEAD = 3
 
@@ -49,11 +39,11 @@ def read_picture(
 
 
 def open_image(stream: IO[bytes], name: str) -> Opened:
-    start = stream.read(SIGNATURE_BYTES)
+    start = stream.read(formats.SIGNATURE_BYTES)
     stream.seek(0)
     if not start:
         raise InputError(f"{name} is empty; copy or export it again")
-    format = identify(start, name) or OTHER
+    format = formats.identify(start, name) or formats.OTHER
     if format.lack:
         raise InputError(f"{name}: {format.lack}")
     with decoding(name, format.name):
@@ -75,24 +65,19 @@ def load_whole(opened: Opened, name: str) -> Picture:
 def default_suffix(image: Header | Picture, input_path: Path | None = None) -> str:
     """The suffix of a format that holds the restored `image` without loss, its own if it can."""
     header = image.header if isinstance(image, Picture) else image
-    own = BY_NAME.get(header.format)
+    own = formats.BY_NAME.get(header.format)
     suffix = input_path.suffix if input_path else ""
     if own and not header.lossy and _holds(own, header):
-        named = BY_SUFFIX.get(suffix.lower())
-        matches = named is own or (named is BY_NAME["PNM"] and own.name in ("PGM", "PPM"))
+        named = formats.BY_SUFFIX.get(suffix.lower())
+        matches = named is own or (named is formats.BY_NAME["PNM"] and own.name in ("PGM", "PPM"))
         return suffix if matches else own.suffixes[0]
     # A developed raw goes on to an editor, and all of those expect TIFF.
-    is_png = _holds(BY_NAME["PNG"], header) and header.format != CAMERA_RAW.name
+    is_png = _holds(formats.BY_NAME["PNG"], header) and header.format != formats.CAMERA_RAW.name
     return ".png" if is_png else ".tif"
 
 
-def check_format(path: Path, like: Picture | Header | None) -> None:
-    """Raise now, rather than after a solve, if the suffix of `path` cannot hold the result."""
-    header = like.header if isinstance(like, Picture) else like
-    output_format(path, header)
-
-
 def output_format(path: Path, header: Header | None) -> Format:
+    """That of the suffix of `path`, if it can hold such an image."""
     # A device such as /dev/null has no suffix.
     with writing(path):
         is_device = not path.suffix and is_special(path)
@@ -122,7 +107,7 @@ def write_stored(path: Path, picture: Picture) -> None:
     """Write a picture that `Storage` has fitted to its format."""
     silence_libraries()
     with atomic_path(path) as temporary, temporary.open("r+b") as stream:
-        BY_NAME[picture.format].write(stream, picture)
+        formats.BY_NAME[picture.format].write(stream, picture)
 
 
 def _name_of(source: Path | bytes) -> str:

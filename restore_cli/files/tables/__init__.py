@@ -1,1 +1,1 @@
-"""Tables of numbers: matrices as people save them, and the logs that runs write."""
+"""Tables of numbers: matrices and lists, as people save them."""

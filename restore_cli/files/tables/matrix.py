@@ -44,14 +44,6 @@ class Table:
     encoding: str = "utf-8"
     suffix: str = ""
 
-    @property
-    def header(self) -> list[str] | None:
-        return self.layout.header
-
-    @property
-    def labels(self) -> list[str] | None:
-        return self.layout.labels
-
 
 def read_table(
     path: Path,
@@ -112,7 +104,7 @@ def write_table(path: Path, values: Array, like: Table | None = None) -> None:
         raise ValueError(f"values of shape {values.shape} for a table of {like.values.shape}")
     exact = _with_known_digits(values, like.values)
     if path.suffix.lower() == ".npy":
-        if like.header or like.labels:
+        if like.layout.header or like.layout.labels:
             notes.warn(f"{path}: .npy cannot hold the header and labels; write .csv to keep them")
         with atomic_path(path) as temporary, temporary.open("wb") as stream:
             npy.write_array(stream, exact)

@@ -10,7 +10,7 @@ from restore_cli import notes
 from restore_cli.errors import SettingsError
 from restore_cli.files.bundled import input_path
 from restore_cli.jobs.job import Job, Outcome, Planned, failure, names_folder, plan
-from restore_cli.jobs.request import STREAM, Request
+from restore_cli.jobs.request import RESTORED, STREAM, Request
 from restore_cli.jobs.sources import Source, is_output
 from restore_cli.spec.keywords import flag_name
 
@@ -19,10 +19,10 @@ _FOR_ONE_FILE = ("log", "save_spec", "save_psf", "overlay", "plot")
 
 def plan_all(request: Request, sources: list[Source]) -> list[Planned]:
     """An entry for each input, in order."""
-    request = for_many(request, sources)
+    request = _for_many(request, sources)
     entries = [plan(request, source, alone=False) for source in sources]
     entries = _without_extras(entries, sources, request.options.skip_existing)
-    outputs = told_apart({job.source: job.output for job in jobs_in(entries) if job.output})
+    outputs = _told_apart({job.source: job.output for job in jobs_in(entries) if job.output})
     entries = [
         replace(entry, output=outputs[entry.source])
         if isinstance(entry, Job) and entry.source in outputs
@@ -30,20 +30,15 @@ def plan_all(request: Request, sources: list[Source]) -> list[Planned]:
         for entry in entries
     ]
     jobs, options = jobs_in(entries), request.options
-    check_clashes(
-        [(job.source, path) for job in jobs for path in (job.output, job.log) if path]
-        + [
-            (flag_name(name), path)
-            for name in ("summary", "report")
-            if (path := getattr(options, name))
-        ],
-        [path for job in jobs for path in job.protected]
-        + [Path(entry.record["input"]) for entry in entries if isinstance(entry, Outcome)],
-    )
+    writes = [(job.source, path) for job in jobs for path in (job.output, job.log) if path]
+    totals = {"--summary": options.summary, "--report": options.report}
+    failed = [Path(entry.record["input"]) for entry in entries if isinstance(entry, Outcome)]
+    reads = [*(path for job in jobs for path in job.protected), *failed]
+    _check_clashes([*writes, *((flag, path) for flag, path in totals.items() if path)], reads)
     return entries
 
 
-def for_many(request: Request, sources: Sequence[Source]) -> Request:
+def _for_many(request: Request, sources: Sequence[Source]) -> Request:
     """`request` with `-o` naming a folder, if nothing else in it is meant for a single file."""
     output, count = request.spec.output, len(sources)
     if output and output != STREAM and not Path(output).suffix and not Path(output).exists():
@@ -81,7 +76,7 @@ def _without_extras(entries: list[Planned], sources: list[Source], resuming: boo
                 passed_over.append(source.name)
                 continue
             # The shell expands *.png to the results of the run that is being resumed, too.
-            is_result = resuming and place in outputs and is_output(path, "restored")
+            is_result = resuming and place in outputs and is_output(path, RESTORED)
             if is_result or (place, entry.output) in seen:
                 continue
             seen.add((place, entry.output))
@@ -99,7 +94,7 @@ def jobs_in(entries: Iterable[Planned]) -> list[Job]:
     return [entry for entry in entries if isinstance(entry, Job)]
 
 
-def told_apart(outputs: Mapping[str, Path]) -> dict[str, Path]:
+def _told_apart(outputs: Mapping[str, Path]) -> dict[str, Path]:
     """New outputs for inputs such as a.jpg and a.png, which would share one: each keeps its suffix.
 
     Both are renamed, so that resuming never takes the result of one for that of the other.
@@ -114,7 +109,7 @@ def told_apart(outputs: Mapping[str, Path]) -> dict[str, Path]:
     }
 
 
-def check_clashes(writes: Iterable[tuple[str, Path]], reads: Iterable[Path]) -> None:
+def _check_clashes(writes: Iterable[tuple[str, Path]], reads: Iterable[Path]) -> None:
     """`writes` pairs each file to be written with the input or the flag that it comes from."""
     inputs = set(map(_place, reads))
     writers: dict[object, str] = {}

@@ -6,12 +6,11 @@ from importlib import import_module
 
 from restore_cli.errors import RestoreError
 from restore_cli.jobs import memory
-from restore_cli.jobs.job import Job, Outcome, Outcomes
+from restore_cli.jobs.job import Job, Outcomes
 from restore_cli.jobs.journey import attempt_among_many
 from restore_cli.jobs.loading import header_of, holds_table
 from restore_cli.jobs.remote import accounted, on_cluster
 from restore_cli.kernels.threads import thread_count
-from restore_cli.tasks.task import task_of
 
 # A job that takes no more memory than this is over in about a second.
 _QUICK_JOB_BYTES = 200_000_000
@@ -30,27 +29,17 @@ def run_many(jobs: Sequence[Job], peers: Sequence[Job]) -> Outcomes:
     share = max(threads // count, 1)
     shared = (job.with_share(share, budget // count) for job in jobs)
     if count == 1:
-        yield from (_in_this_process(job, share) for job in shared)
+        yield from map(attempt_among_many, shared)
         return
     from restore_cli.jobs.workers.processes import FORKS, Processes
 
     if FORKS and _needed(jobs[0]) <= _QUICK_JOB_BYTES:
         # After one job, every fork starts with the modules and the kernels that it needs.
-        yield _in_this_process(next(shared), share)
+        yield attempt_among_many(next(shared))
         jobs = jobs[1:]
     elif FORKS:
         import_module("restore_cli.solvers.driver")
     yield from accounted(jobs, Processes(count, share).map(attempt_among_many, shared))
-
-
-def _in_this_process(job: Job, threads: int) -> Outcome:
-    if not task_of(job.spec).uses_blas:
-        return attempt_among_many(job)
-    # Finding the BLAS libraries takes milliseconds, which other jobs are spared.
-    from threadpoolctl import threadpool_limits
-
-    with threadpool_limits(threads):
-        return attempt_among_many(job)
 
 
 def _suitable_count(jobs: Sequence[Job], threads: int, budget: int) -> int:

@@ -1,24 +1,32 @@
 """A comparison's journey: read its input, check the destinations, run it, write its files."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from restore_cli.errors import OutputError, SettingsError
+from restore_cli.errors import InputError, OutputError, SettingsError
 from restore_cli.files.images.picture import Picture
-from restore_cli.files.images.whole import check_format, default_suffix
+from restore_cli.files.images.whole import default_suffix, output_format
 from restore_cli.files.safe_write import write_bytes, write_text
-from restore_cli.files.tables.log import LOG_COLUMNS, write_csv
 from restore_cli.files.tables.matrix import Table
 from restore_cli.jobs import destinations, memory, saving
 from restore_cli.jobs.compare.defaults import with_defaults
 from restore_cli.jobs.compare.race import Comparison, Entry, Lineup, compare
-from restore_cli.jobs.job import log_beside, names_folder, output_path, settings_for
-from restore_cli.jobs.loading import Loaded, holds_table, load, preview
-from restore_cli.jobs.records import blank_record, finite, result_record
+from restore_cli.jobs.job import Outcome, log_beside, names_folder, output_path, plan
+from restore_cli.jobs.loading import load_if_it_fits
+from restore_cli.jobs.records import (
+    LOG_COLUMNS,
+    blank_record,
+    finite,
+    result_record,
+    save_log,
+    write_csv,
+)
 from restore_cli.jobs.request import STREAM, Options, Request
+from restore_cli.jobs.sources import Source
 from restore_cli.notes import collected, note, repeat
 from restore_cli.spec.applicable import TASK_KEYWORDS
 from restore_cli.spec.keywords import flag_name
@@ -26,30 +34,30 @@ from restore_cli.spec.schema import Spec
 from restore_cli.tasks.task import task_of
 
 
-def run_comparison(
-    request: Request, lineup: Lineup, starting: Callable[[str], None]
-) -> list[dict[str, Any]]:
+def run_comparison(request: Request, lineup: Lineup) -> list[dict[str, Any]]:
     """Run the comparison and write its files; returns its lines of `--json`."""
     request = with_defaults(request)
     _check_usage(request.spec, lineup)
-    options = request.options
-    with collected(alone=True) as planning:
-        spec, protected, _ = settings_for(request, request.spec.input[0])
+    job = plan(request, Source(request.spec.input[0]), alone=True)
+    if isinstance(job, Outcome):
+        raise InputError(job.record["error"])
+    spec, options, protected = job.spec, job.options, job.protected
     destinations.check_picture_names(options)
-    loaded = _load_if_it_fits(spec, options, len(lineup.runs))
+    needed = partial(memory.needed_for, spec=spec, results=len(lineup.runs))
+    loaded = load_if_it_fits(spec, options, needed, "compare on a crop")
     folder = Path(spec.output) if spec.output and names_folder(spec.output) else None
     sheet = _sheet_path(spec) if lineup.is_sweep or (spec.output and not folder) else None
     destinations.check_all(
         [sheet, *destinations.extra_files(options)], options.overwrite, protected
     )
     if sheet:
-        check_format(sheet, None)
+        output_format(sheet, None)
     if folder:
         _check_folder(folder, spec, lineup, options)
 
     with collected() as heard:
-        repeat(planning)
-        comparison = replace(compare(loaded, spec, lineup, starting), notes=heard)
+        repeat(job.notes)
+        comparison = replace(compare(loaded, spec, lineup), notes=heard)
     paths = _image_paths(folder, comparison)
     destinations.check_all(paths, options.overwrite, protected)
     records = []
@@ -61,15 +69,6 @@ def run_comparison(
     if options.plot or options.report or sheet:
         _save_exhibits(comparison, options, records, sheet)
     return records
-
-
-def _load_if_it_fits(spec: Spec, options: Options, runs: int) -> Loaded:
-    if holds_table(spec.input[0], spec):
-        return load(spec, options)
-    header, picture = preview(spec.input[0], options)
-    needed = memory.needed_for(header, spec) + memory.needed_for_results(header, runs)
-    memory.require(needed, options, "compare on a crop")
-    return load(spec, options, picture)
 
 
 def _check_usage(spec: Spec, lineup: Lineup) -> None:
@@ -132,7 +131,7 @@ def _save_entry(
     if not options.no_log:
         log = log_beside(path)
         destinations.check_all([log], overwrite=True, protected=protected)
-        saving.save_log(log, entry.result)
+        save_log(log, entry.result)
     saving.save_result(path, entry.result, comparison.like, comparison.inputs)
 
 
@@ -174,14 +173,13 @@ def _record(path: Path | None, entry: Entry, comparison: Comparison) -> dict[str
         record |= {"algo": entry.algo, "converged": False, "stop_reason": "ruled_out"}
     else:
         record = result_record(spec.input[0], path, entry.result)
-    return record | finite(
-        {
-            "label": entry.label,
-            "reason": entry.refusal,
-            "change": entry.result and entry.result.history[-1].change,
-            "objective_error": entry.objective_error,
-            "accuracy": comparison.accuracy,
-            "iterations_to_accuracy": entry.arrival and entry.arrival.iteration,
-            "seconds_to_accuracy": entry.arrival and entry.arrival.seconds,
-        }
-    )
+    figures = {
+        "label": entry.label,
+        "reason": entry.refusal,
+        "change": entry.result and entry.result.history[-1].change,
+        "objective_error": entry.objective_error,
+        "accuracy": comparison.accuracy,
+        "iterations_to_accuracy": entry.arrival and entry.arrival.iteration,
+        "seconds_to_accuracy": entry.arrival and entry.arrival.seconds,
+    }
+    return record | finite(figures)

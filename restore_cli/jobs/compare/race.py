@@ -1,6 +1,6 @@
 """Runs several algorithms, models or weights on one input, and measures them by one yardstick."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from math import isfinite
@@ -98,10 +98,7 @@ class Comparison:
         return self.choices.spec
 
 
-def compare(
-    loaded: Loaded, spec: Spec, lineup: Lineup, starting: Callable[[str], None]
-) -> Comparison:
-    """`starting` is told the label of each run as it begins."""
+def compare(loaded: Loaded, spec: Spec, lineup: Lineup) -> Comparison:
     runs = lineup.runs or ({},)
     is_race = len(runs) > 1 or not lineup.is_sweep
     entries: list[Entry] = []
@@ -113,13 +110,13 @@ def compare(
             _require_one_part(inputs, spec)
         for model, lam in product(lineup.models or [None], lineup.weights or [None]):
             changes = {"model.name": model, "model.lambda": lam}
-            starting(f"{model or ''} {lam or ''}".strip())
+            notes.progress(len(entries), f"{model or ''} {lam or ''}".strip(), unit="run")
             pilot = _pilot(inputs, asked.updated({k: v for k, v in changes.items() if v}))
             solver = replace_settings(spec.solver, tol=pilot.spec.solver.tol)
             variant = _with_solver(pilot.choices, solver)
             accuracy = lineup.accuracy or _own_accuracy(solver) or _DEFAULT_ACCURACY
             if is_race:
-                group = _race(inputs, variant, runs, accuracy, starting)
+                group = _race(inputs, variant, runs, accuracy)
             else:
                 group = [replace(_enter(inputs, variant, runs[0], logged=False), label="")]
             prefix = model_label(pilot) if lineup.is_sweep else ""
@@ -177,21 +174,13 @@ def _logged(inputs: Inputs, choices: Choices) -> Result:
     return replace(result, seconds=timed.seconds, history=history)
 
 
-def _race(
-    inputs: Inputs,
-    choices: Choices,
-    runs: Sequence[Run],
-    accuracy: float,
-    starting: Callable[[str], None],
-) -> list[Entry]:
-    entries = []
+def _race(inputs: Inputs, choices: Choices, runs: Sequence[Run], accuracy: float) -> list[Entry]:
+    entries: list[Entry] = []
     for run in runs:
-        starting(_run_label(run_settings(choices.spec, run), run))
+        notes.progress(len(entries), _run_label(run_settings(choices.spec, run), run), unit="run")
         entries.append(_enter(inputs, choices, run, logged=True))
-    starting("the optimum")
-    optimum = _optimum(
-        inputs, choices, accuracy, [entry.usable for entry in entries if entry.usable]
-    )
+    notes.progress(len(entries), "the optimum", unit="run")
+    optimum = _optimum(inputs, choices, accuracy, [each.usable for each in entries if each.usable])
     return [_judged(entry, inputs, optimum, accuracy) for entry in entries]
 
 

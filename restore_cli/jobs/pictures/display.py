@@ -105,8 +105,7 @@ class Display:
                 meaning += ", left blank where the blur reaches outside the frame"
         if self.inputs.mask is not None:
             layout = Layout(self.inputs.data.shape, self.axes, result.spec.image)
-            missing = self.inputs.mask != result.spec.degradation.invert_mask
-            residual[self._plane(layout.spread(missing, "the mask"))] = 0
+            residual[self._plane(layout.spread(self.inputs.mask))] = 0
         return residual, meaning
 
     def _blur_residual(self, result: Result) -> Array:

@@ -17,7 +17,6 @@ from restore_cli.report.markup import Markup
 from restore_cli.report.pixels import Raster, Window, fitted, jpeg, png, sampled
 from restore_cli.report.viewer import Layer, viewer
 from restore_cli.spec.applicable import settings_in_use
-from restore_cli.spec.settings import updated
 from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.restoration.blur_kernel import as_flags
 from restore_cli.tasks.result import Result
@@ -26,9 +25,7 @@ SMALL = 400
 
 
 def result_report(job: Job, inputs: Inputs, result: Result, record: Mapping[str, Any]) -> str:
-    display = display_for(inputs, result)
-    # A tile is solved with its mask already inverted, but the command reads the mask's file.
-    spec = updated(result.spec, {"degradation.invert_mask": job.spec.degradation.invert_mask})
+    display, spec = display_for(inputs, result), result.spec
     after = Layer(display.after_label, display.after(result))
     layers, remarks = [display.before, after, *display.companions()], display.remarks()
     pictures = list(givens(display))

@@ -7,18 +7,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from restore_cli.arrays import Array
-from restore_cli.errors import InputError
 from restore_cli.estimate.window import Window, telling_window
 from restore_cli.files.bundled import input_path
 from restore_cli.files.images.lazy import Pixels, Region, extent, rearranged
 from restore_cli.files.images.picture import Picture
 from restore_cli.files.images.pieces import open_picture
-from restore_cli.files.masks_and_psfs import open_mask, read_psf
+from restore_cli.files.masks_and_psfs import open_mask
 from restore_cli.jobs.job import Job
-from restore_cli.jobs.loading import described, instrument_of, uses_alpha
+from restore_cli.jobs.loading import described, uses_alpha
 from restore_cli.spec.schema import Spec
-from restore_cli.tasks.inputs import Inputs, Instrument
+from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.layout import Layout
+from restore_cli.tasks.metrics import check_reference
 
 
 @dataclass(frozen=True)
@@ -28,9 +28,9 @@ class LargeImage:
     mask: Pixels | None
     inverted: bool
     reference: Picture | None
-    psf: Array | None
     uses_alpha: bool
-    instrument: Instrument
+    #: What every window shares.
+    known: Inputs
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -63,8 +63,7 @@ class LargeImage:
 
     def inputs(self, values: Array, missing: Array) -> Inputs:
         # Unlike a mask, `hidden` is not announced, and may cover everything.
-        inputs = described(values, self.picture, self.instrument)
-        return replace(inputs, psf=self.psf, hidden=missing)
+        return replace(self.known, data=values, hidden=missing)
 
     def sample(self, spec: Spec, channel: slice, most_values: int, sharpest: bool) -> Inputs:
         """The window of those channels that stands for the image, at the middle time point."""
@@ -100,20 +99,14 @@ def open_large(job: Job, picture: Picture | None) -> Iterator[LargeImage]:
         if not axes and picture.holds_dyes_as_colours:
             axes = (picture.stored_axes or picture.axes).replace("S", "C")
         picture = picture.with_axes(axes) if axes else picture
-        mask = reference = psf = None
+        mask = reference = None
         if damage.mask:
             marks = stack.enter_context(open_mask(input_path(damage.mask), max_pixels=limit))
             layout = Layout(picture.shape, picture.axes, spec.image)
-            mask = rearranged(marks, layout.axes_of_mask(marks.shape, "the mask"), picture.axes)
+            mask = rearranged(marks, layout.axes_of_mask(marks.shape), picture.axes)
         if spec.reference:
             reference = opened(spec.reference).unmarked()
             reference = reference.with_axes(axes) if axes else reference
-            if reference.shape != picture.shape:
-                raise InputError(
-                    f"the reference has shape {reference.shape} and the image {picture.shape}; "
-                    "make them match"
-                )
-        if damage.blur.file:
-            psf = read_psf(input_path(damage.blur.file), max_pixels=limit)
-        about = uses_alpha(picture), instrument_of(picture, picture.axes, spec, job.options)
-        yield LargeImage(picture, mask, damage.invert_mask, reference, psf, *about)
+            check_reference(reference.shape, picture.shape)
+        known = described(np.empty(0), picture, picture.axes, spec, job.options)
+        yield LargeImage(picture, mask, damage.invert_mask, reference, uses_alpha(picture), known)

@@ -1,13 +1,12 @@
 """The figures of a tiled run. Tiles overlap, so they certify nothing about the whole image."""
 
 from dataclasses import dataclass, field, replace
-from math import inf, log10, sqrt
 from typing import Any
 
 import numpy as np
 
 from restore_cli.arrays import Array
-from restore_cli.files.tables.log import LOG_COLUMNS
+from restore_cli.jobs.records import LOG_COLUMNS
 from restore_cli.tasks import metrics
 from restore_cli.tasks.result import Result
 
@@ -43,10 +42,5 @@ class Tally:
         error, energy, count, similarity, weight = self._sums.tolist()
         if not count:
             return dict.fromkeys(metrics.Scores._fields)
-        relative = sqrt(error / energy) if energy else inf if error else 0.0
-        return {
-            "re": relative,
-            "snr": -20 * log10(relative) if relative else inf,
-            "psnr": -10 * log10(error / count) if error else inf,
-            "ssim": similarity / weight if weight else None,
-        }
+        ssim = similarity / weight if weight else None
+        return metrics.Scores(*metrics.from_sums(error, energy, count), ssim)._asdict()

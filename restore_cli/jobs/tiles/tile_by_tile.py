@@ -13,10 +13,9 @@ from restore_cli.arrays import Array
 from restore_cli.errors import DivergedError, InputError
 from restore_cli.files.images.lazy import Region
 from restore_cli.files.images.pieces import PictureWriter
-from restore_cli.files.tables.log import write_csv
 from restore_cli.jobs import memory, saving
-from restore_cli.jobs.job import Job, Outcome, Progress, Step
-from restore_cli.jobs.records import finite, result_record
+from restore_cli.jobs.job import Job, Outcome
+from restore_cli.jobs.records import finite, result_record, write_csv
 from restore_cli.jobs.tiles.grid import Mosaic, Tile
 from restore_cli.jobs.tiles.holes import WideHoles
 from restore_cli.jobs.tiles.large_image import LargeImage
@@ -26,7 +25,6 @@ from restore_cli.jobs.tiles.tally import TILE_LOG_COLUMNS, Tally
 from restore_cli.jobs.workers.pool import Lost, Threads, Workers
 from restore_cli.kernels.threads import limited_threads, thread_count
 from restore_cli.solvers.history import Monitor
-from restore_cli.spec.settings import updated
 from restore_cli.stopwatch import clock
 from restore_cli.tasks.choices import Choices
 from restore_cli.tasks.inputs import Inputs
@@ -49,14 +47,12 @@ def solve_tile(threads: int, task: TileTask) -> Result:
         return perform(task.inputs, task.choices.updated({"solver.threads": threads}), Monitor())
 
 
-def restore_in_tiles(
-    job: Job, large: LargeImage, found: Survey, progress: Progress | None
-) -> Outcome:
+def restore_in_tiles(job: Job, large: LargeImage, found: Survey) -> Outcome:
     plan = lay_out(job, large, found)
     whole = memory.in_words(found.needed_whole)
     cause = "" if job.options.tile else f"the whole image would take {whole}; "
     notes.note(f"{cause}working in {_described(plan)} (--tile, --max-memory)")
-    return _TiledRun(job, large, found, plan).finish(progress)
+    return _TiledRun(job, large, found, plan).finish()
 
 
 def _described(plan: TilePlan) -> str:
@@ -78,7 +74,7 @@ class _TiledRun:
         #: The middle tile, which stands for the image in reports and plots.
         self.exhibit: tuple[Tile, Result] | None = None
 
-    def finish(self, progress: Progress | None) -> Outcome:
+    def finish(self) -> Outcome:
         job, tally = self.job, self.tally
         began = clock() - self.found.seconds
         assert job.output
@@ -87,7 +83,7 @@ class _TiledRun:
             notes.note(f"the result may be too bright for {like.dtype}, so it is stored as float32")
             like = saving.in_floats(like)
         with saving.piecewise(job.output, like) as writer:
-            self._solve(Mosaic(partial(self._write, writer)), progress)
+            self._solve(Mosaic(partial(self._write, writer)))
             result = combined(list(tally.worst.values()), job.spec)
             record = self._record(result, clock() - began)
             if tally.unconverged:
@@ -99,7 +95,7 @@ class _TiledRun:
             thumbnail = self._illustrate()
         return Outcome(record, thumbnail=thumbnail)
 
-    def _solve(self, mosaic: Mosaic, progress: Progress | None) -> None:
+    def _solve(self, mosaic: Mosaic) -> None:
         grid = self.plan.grid
         with self._workers() as (workers, threads):
             results = workers.map(partial(solve_tile, threads), map(self._task, grid))
@@ -114,8 +110,7 @@ class _TiledRun:
                 if number == len(grid) // 2 + 1:
                     self.exhibit = tile, result
                 mosaic.add(tile, result.image[tile.kept])
-                if progress:
-                    progress(Step(number, total=len(grid), unit="tile"))
+                notes.progress(number, total=len(grid), unit="tile")
 
     @contextmanager
     def _workers(self) -> Iterator[tuple[Workers, int]]:
@@ -182,5 +177,4 @@ class _TiledRun:
         if not job.wants_thumbnail:
             notes.note(f"the report and the plot show one tile: {where}")
         record = result_record(f"{job.source} (one tile: {where})", job.output, result)
-        result = replace(result, spec=updated(result.spec, {"degradation.invert_mask": False}))
         return saving.save_pictures(job, inputs, result, record)

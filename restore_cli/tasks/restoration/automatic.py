@@ -51,7 +51,7 @@ def _choose_blur_and_light(subject: Subject) -> None:
     if not (seeks or subject.inputs.is_photograph):
         subject.settle({"degradation.light": "encoded"})
         return
-    with loading():
+    with loading:
         from restore_cli.tasks.restoration.blur_choice import choose_blur, choose_light
     (choose_blur if seeks else choose_light)(subject)
 

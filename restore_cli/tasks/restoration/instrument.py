@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from restore_cli.arrays import Array, Shape
+from restore_cli.arrays import Array, Shape, Voxel
 from restore_cli.errors import SettingsError
 from restore_cli.notes import note, warn
 from restore_cli.operators.widefield import Objective, widefield_psf
 from restore_cli.spec.schema import Spec
 from restore_cli.tasks.choices import Choices
-from restore_cli.tasks.inputs import Inputs, Voxel
+from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.layout import Layout
 from restore_cli.tasks.restoration import measured_psf
 from restore_cli.tasks.restoration.blur_kernel import kernel_for

@@ -166,7 +166,7 @@ def _passes(subject: Subject, piece: tuple[slice, int]) -> Iterator[Pass]:
     settings = subject.spec.model
     level = settings.lam and settings.lam**-0.5
     if subject.kernel is not None:
-        with loading():
+        with loading:
             from restore_cli.learned.checked import deblurrings
         assert level
         yield from deblurrings(subject.shot(piece), level)

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from restore_cli.arrays import Array, Shape
+from restore_cli.arrays import Array, Shape, Voxel
 from restore_cli.notes import note, warn
-from restore_cli.tasks.inputs import Voxel
 
 # A smaller kernel has no room for a background around its peak.
 _LEAST_SIDE = 7

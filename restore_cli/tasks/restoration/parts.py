@@ -26,7 +26,7 @@ class Parts:
         self.data = layout.split(inputs.data if finite.all() else np.where(finite, inputs.data, 0))
         self.missing = layout.split(np.logical_or.reduce(marks)) if marks else None
         if inputs.reference is not None:
-            metrics.check_reference(inputs.reference, inputs.data.shape)
+            metrics.check_reference(inputs.reference.shape, inputs.data.shape)
         self.reference = None if inputs.reference is None else layout.split(inputs.reference)
         self.groups, self.count, self._channels = self.data.shape[:3]
         #: The part on which the choices for its whole group are made.
@@ -46,9 +46,8 @@ class Parts:
         if inputs.hidden is not None and not inputs.hidden.all():
             yield layout.spread(inputs.hidden, "the alpha channel")
         if inputs.mask is not None:
-            mask = inputs.mask != self.spec.degradation.invert_mask
-            yield layout.spread(mask, "the mask")
-            marked = float(mask.mean())
+            yield layout.spread(inputs.mask)
+            marked = float(inputs.mask.mean())
         announce_missing(self.spec, finite.size, unusable, marked, inputs.hidden is not None)
 
 

@@ -112,7 +112,7 @@ def model_of(spec: Spec) -> Model:
 
 def method_for(spec: Spec) -> "Method":
     prior, fit = model_of(spec)
-    with loading():
+    with loading:
         method = prior.method(fit)
         if spec.degradation.light == "linear" and not prior.knows_light:
             from restore_cli.tasks.restoration.in_light import InLight

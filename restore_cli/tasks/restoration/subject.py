@@ -112,13 +112,8 @@ class Subject:
 
     @cached_property
     def measured_noise(self) -> NoiseEstimate:
-        return known_noise(
-            self.data,
-            self.missing,
-            lambda: self._salt_and_pepper,
-            self.spec,
-            self.inputs.is_photograph,
-        )
+        impulses, is_photograph = lambda: self._salt_and_pepper, self.inputs.is_photograph
+        return known_noise(self.data, self.missing, impulses, self.spec, is_photograph)
 
     @property
     def noise(self) -> NoiseEstimate:

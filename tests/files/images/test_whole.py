@@ -17,9 +17,9 @@ from restore_cli.errors import InputError, OutputError
 from restore_cli.files import limits
 from restore_cli.files.images.picture import Picture
 from restore_cli.files.images.whole import (
-    check_format,
     default_suffix,
     encode_picture,
+    output_format,
     read_header,
     read_picture,
     write_picture,
@@ -212,7 +212,7 @@ def test_formats_that_cannot_hold_the_result_are_refused(tmp_path):
     stack, colour = Picture.of(np.zeros((5, 6, 7))), Picture.of(np.zeros((5, 6, 3)))
     for name, like in [("a.xyz", None), ("a", None), ("a.png", stack), ("a.pgm", colour)]:
         with pytest.raises(OutputError, match=r"\.tif"):
-            check_format(tmp_path / name, like)
+            output_format(tmp_path / name, like.header)
     write_picture(tmp_path / "a.TIF", stack.values(), stack)
 
 

@@ -113,7 +113,7 @@ def test_detection_can_be_overridden(file):
     path = file(",0,1\n0,5,6\n1,7,8")
     assert read_table(path, header=False, labels=False).values.shape == (3, 3)
     table = read_table(file("9,10,20\n3,5,6\n4,7,8"), header=True, labels=True)
-    assert (table.header, table.labels) == (["9", "10", "20"], ["3", "4"])
+    assert (table.layout.header, table.layout.labels) == (["9", "10", "20"], ["3", "4"])
 
 
 def test_output_keeps_digits_and_disarms_labels(file, tmp_path):

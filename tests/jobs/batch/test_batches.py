@@ -110,10 +110,10 @@ def test_a_crash_or_a_dead_worker_fails_one_file(restore, photos, monkeypatch):
     photos(*(f"{name}.png" for name in "abcde"))
     execute, parent = journey.restore_file, os.getpid()
 
-    def faulty(job, progress):
+    def faulty(job):
         if job.source == "b.png" and os.getpid() != parent:
             os.kill(os.getpid(), signal.SIGKILL)
-        return 1 / 0 if job.source == "d.png" else execute(job, progress)
+        return 1 / 0 if job.source == "d.png" else execute(job)
 
     monkeypatch.setattr(journey, "restore_file", faulty)
     errors = [

@@ -106,7 +106,7 @@ def test_an_imagej_stack_in_another_page_order_keeps_its_channels(rng):
 def test_ome_optics_are_read_and_the_whole_document_is_kept(rng, stated, index):
     array = rng.integers(0, 2**16, (3, 2, 6, 7), np.uint16)
     picture = read_picture(tiff(array, OME.format(index=stated).encode(), byteorder=">"))
-    assert picture.optics == Optics(1.4, index, (461, 520))
+    assert picture.metadata.optics == Optics(1.4, index, (461, 520))
     assert (picture.spacing, picture.in_micrometres) == ((0.3, 0.1, 0.1), True)
     output = rewritten(picture)
     assert output.series[0].axes == "ZCYX" and np.array_equal(output.asarray(), array)
