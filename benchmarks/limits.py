@@ -17,8 +17,8 @@ from common import read, report, timed
 import restore_cli as rc
 from restore_cli.kernels.threads import limited_threads
 from restore_cli.kernels.vectors import combine
-from restore_cli.models.completion import completion_problem
 from restore_cli.models.image import ImageModel, ImageProblem, Observation
+from restore_cli.models.low_rank import completion_problem
 from restore_cli.operators.psf import gaussian_psf
 from restore_cli.solvers.fastest import fastest
 from restore_cli.solvers.iterate import advanced

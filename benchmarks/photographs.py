@@ -23,7 +23,7 @@ from skimage import restoration
 
 import restore_cli as rc
 from restore_cli.cli.main import status_of
-from restore_cli.operators.shake import random_shake
+from restore_cli.operators.psf import random_shake
 
 Rows = Iterator[Sequence[str]]
 WORK = tempfile.TemporaryDirectory()

@@ -1,13 +1,15 @@
-"""Names for array types, and a sample of an image, shared by every layer.
+"""Names for array types, and what an array's axes mean, shared by every layer.
 
-Below `tasks`, an image is always a C-contiguous float array of shape (channels, depth, height,
-width); a grey photo is (1, 1, height, width).
+A user's array has some of the axes T(ime), C(hannel), Z, Y, X and colour S(ample). Below `tasks`,
+an image is always a C-contiguous float array of shape (channels, depth, height, width).
 """
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from restore_cli.errors import InputError
 
 Array = NDArray[Any]
 Shape = tuple[int, ...]
@@ -19,9 +21,38 @@ Step = float | Array
 
 # Statistics that only set step sizes and scales are taken from about this many pixels.
 _SAMPLE = 20_000
+AXIS_ORDER = "TCZYXS"
 
 
 def pixel_sample(image: Array) -> Array:
     """(channels, pixels), evenly spread. The odd stride avoids falling into step with the rows."""
     pixels = image.reshape(len(image), -1)
     return pixels[:, :: pixels.shape[1] // _SAMPLE | 1].astype(np.float64)
+
+
+def guess_axes(shape: Shape) -> str:
+    match shape:
+        case (_, _):
+            return "YX"
+        case (_, _, 1 | 3 | 4):
+            return "YXS"
+        case (_, _, _):
+            return "ZYX"
+        case (_, _, _, 3):
+            return "ZYXS"
+        case (_, _, _, _):
+            return "CZYX"
+        case (_, _, _, _, _):
+            return "TCZYX"
+    raise InputError(f"an image has 2 to 5 axes, and this array has shape {shape}; reshape it")
+
+
+def checked_axes(axes: str, shape: Shape) -> str:
+    axes = axes.upper()
+    if len(set(axes)) != len(axes) or not set("YX") <= set(axes) <= set(AXIS_ORDER):
+        raise InputError(f"--axes {axes} must have Y, X and any of T, C, Z and S, each once")
+    if len(axes) != len(shape):
+        raise InputError(f"--axes {axes} does not fit the shape {shape}; give a letter an axis")
+    if "S" in axes and shape[axes.index("S")] not in (1, 3, 4):
+        raise InputError(f"--axes {axes}: S is 3 or 4 colours, but the shape is {shape}; use C")
+    return axes

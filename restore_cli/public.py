@@ -13,8 +13,8 @@ from restore_cli.functions.pointwise import (
     SquaredError,
 )
 from restore_cli.operators.convolution import Convolution
+from restore_cli.operators.derivatives import Gradient
 from restore_cli.operators.elementary import Identity
-from restore_cli.operators.gradient import Gradient
 from restore_cli.problem.problem import Problem
 from restore_cli.problem.term import Term
 from restore_cli.solvers.driver import Solution

@@ -11,7 +11,7 @@ from scipy import fft, ndimage
 from restore_cli.arrays import Array
 from restore_cli.learned.planes import Hints
 from restore_cli.learned.smooth_fill import smooth_fill
-from restore_cli.operators.shake import random_shake
+from restore_cli.operators.psf import random_shake
 
 # As in restoring: noise then leaves the fit's step with a peak of `level`.
 _COUPLING = 0.23

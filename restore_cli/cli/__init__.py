@@ -1,1 +1,1 @@
-"""A thin click command per file: flags to a spec, a result to the screen."""
+"""Thin click commands: flags to a spec, a result to the screen."""

@@ -6,6 +6,7 @@ A flag that is a setting reaches the spec as text, so flags and YAML are checked
 # ruff: noqa: E501 (the table reads best with one flag a line)
 
 import re
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
@@ -165,6 +166,7 @@ class GroupedOption(click.Option):
         self.group = group
 
 
+@cache
 def option(name: str, flag: Flag | None = None, **attributes: Any) -> GroupedOption:
     """The click option for a flag. Its value is None unless the flag is given."""
     flag = flag or FLAGS[name]

@@ -1,25 +1,28 @@
-"""The `restore` command. A subcommand's module is imported only when it is used."""
+"""The `restore` command."""
 
 import os
 import signal
 import sys
 from contextlib import suppress
-from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
 
 import click
 
 from restore_cli import __version__
+from restore_cli.cli.commands import experiments, ground_truth, listings, solving
+from restore_cli.cli.scaffold import Command
 from restore_cli.cli.screen import FAILED, INTERRUPTED, PIPE_CLOSED, SIGNALLED, USAGE, complain
 from restore_cli.errors import RestoreError, SettingsError
 from restore_cli.jobs.workers import interrupts
 from restore_cli.spec.values import suggestion
 
-COMMANDS = (
-    *("deblur", "denoise", "inpaint", "segment", "ct", "emd", "complete"),
-    *("compare", "run", "degrade", "project", "metrics", "presets", "algos", "completion"),
-)
+COMMANDS = {
+    str(command.name): command
+    for module in (solving, experiments, ground_truth, listings)
+    for command in vars(module).values()
+    if isinstance(command, Command)
+}
 
 
 class _Commands(click.Group):
@@ -33,10 +36,8 @@ class _Commands(click.Group):
             return PIPE_CLOSED
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name in COMMANDS:
-            return getattr(import_module(f"restore_cli.cli.commands.{cmd_name}"), cmd_name)
-        if ctx.resilient_parsing:
-            return None
+        if cmd_name in COMMANDS or ctx.resilient_parsing:
+            return COMMANDS.get(cmd_name)
         close = suggestion(cmd_name, list(COMMANDS))
         hint = f" Did you mean '{close}'?" if close else ""
         raise click.UsageError(f"No such command '{cmd_name}'.{hint}", ctx)

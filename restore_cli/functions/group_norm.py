@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from restore_cli.arrays import Array, Shape, Step
-from restore_cli.functions.base import Function
+from restore_cli.functions.function import Function
 from restore_cli.kernels import gradient as kernels
 from restore_cli.kernels.vectors import blend
 

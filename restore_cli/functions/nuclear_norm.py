@@ -5,7 +5,7 @@ from math import inf
 import numpy as np
 
 from restore_cli.arrays import Array, Shape
-from restore_cli.functions.base import Function
+from restore_cli.functions.function import Function
 
 # Spare directions beyond the rank: they speed up the subspace iteration and show when rank grows.
 _SPARE = 8

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from restore_cli.arrays import Array, Shape, Step
 from restore_cli.errors import SettingsError
-from restore_cli.functions.base import Function
-from restore_cli.kernels import pointwise as kernels
+from restore_cli.functions.function import Function
+from restore_cli.kernels import proximal as kernels
 from restore_cli.kernels.threads import in_bands
 from restore_cli.kernels.vectors import flat, squared_distance
 

@@ -15,7 +15,7 @@ from restore_cli.jobs.records import blank_record
 from restore_cli.jobs.request import STREAM, Options, Request
 from restore_cli.jobs.sources import Source
 from restore_cli.notes import Note, collected, note
-from restore_cli.spec.convex_settings import asks_for_convex
+from restore_cli.spec.applicable import asks_for_convex
 from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import build, updated
 from restore_cli.tasks.task import task_of
@@ -96,9 +96,7 @@ def plan(request: Request, source: Source, *, alone: bool) -> Planned:
                 note(f"using the settings in {sidecar.name}; flags override them")
             writes = spec.output or not task_of(spec).measures_pair
             suffix = partial(_suffix, source.name, spec)
-            output = (
-                output_path(spec, source.subfolder, request.tag, suffix) if writes else None
-            )
+            output = output_path(spec, source.subfolder, request.tag, suffix) if writes else None
         protected = (*files_read(spec), *request.sources, *filter(None, [sidecar]))
     except RestoreError as error:
         if alone and isinstance(error, SettingsError):

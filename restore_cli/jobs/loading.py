@@ -22,9 +22,9 @@ from restore_cli.files.specs.spec_file import PATH_SETTINGS
 from restore_cli.files.tables.matrix import Table, read_numbers, read_table
 from restore_cli.jobs import memory
 from restore_cli.jobs.request import STREAM, Options
-from restore_cli.spec.angles import is_range
 from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import to_layer
+from restore_cli.spec.values import is_range
 from restore_cli.tasks.inputs import Inputs, Instrument
 from restore_cli.tasks.task import task_of
 

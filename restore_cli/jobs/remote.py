@@ -14,8 +14,8 @@ from restore_cli.jobs.journey import attempt_among_many
 from restore_cli.jobs.workers.cluster import connected
 from restore_cli.jobs.workers.pool import Lost, Workers
 from restore_cli.kernels.threads import thread_count
-from restore_cli.spec.angles import is_range
 from restore_cli.spec.settings import to_layer, updated
+from restore_cli.spec.values import is_range
 
 
 def on_cluster(jobs: Sequence[Job], address: str, local_workers: int) -> Outcomes:

@@ -171,7 +171,7 @@ def save_pictures(
             write_bytes(options.plot, result_plot(result, plot_format(options.plot)))
     if options.report:
         with dispensable(options.report):
-            from restore_cli.jobs.pictures.run_report import result_report
+            from restore_cli.jobs.pictures.reports import result_report
 
             write_text(options.report, result_report(job, inputs, result, record))
     if options.overlay:

@@ -1,6 +1,6 @@
-"""Makes test data from a clean image: `degrade` and `project`, each with its sidecar."""
+"""Makes test data from a clean image, each file with its sidecar; and scores results against it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,13 +16,15 @@ from restore_cli.jobs import memory
 from restore_cli.jobs.batch.planning import plan_all
 from restore_cli.jobs.destinations import check_all, kernel_beside
 from restore_cli.jobs.job import Job, failure, output_path, plan
-from restore_cli.jobs.loading import files_read, load_if_it_fits
-from restore_cli.jobs.request import STREAM, Request
+from restore_cli.jobs.loading import files_read, load_if_it_fits, open_input
+from restore_cli.jobs.records import finite
+from restore_cli.jobs.request import STREAM, Options, Request
 from restore_cli.jobs.saving import save_picture, with_kernel_saved
 from restore_cli.jobs.sources import are_many, expanded
 from restore_cli.kernels.threads import limited_threads
 from restore_cli.spec.schema import FORMAT_VERSION, DegradationSpec, Spec
 from restore_cli.spec.settings import Layer, to_layer
+from restore_cli.tasks.metrics import score
 
 
 def degrade_files(request: Request) -> Iterator[dict[str, Any]]:
@@ -116,3 +118,14 @@ def _write_sidecar(sidecar: Path | None, spec: Spec, layer: Layer) -> None:
 
 def _record(spec: Spec, output: Path, sidecar: Path | None) -> dict[str, Any]:
     return {"input": spec.input[0], "output": str(output), "sidecar": sidecar and str(sidecar)}
+
+
+def scores(reference: str, sources: Iterable[str], options: Options) -> Iterator[dict[str, Any]]:
+    clean = open_input(reference, options).unmarked().values()
+    for source in sources:
+        try:
+            picture = open_input(source, options).unmarked()
+            figures = score(picture.values(), clean, picture.axes)._asdict()
+            yield finite({"input": source, "reference": reference, **figures})
+        except InputError as error:
+            yield failure(source, str(error)).record

@@ -12,7 +12,7 @@ import numpy as np
 
 from restore_cli.arrays import Array
 from restore_cli.kernels.compiler import inlined
-from restore_cli.kernels.pointwise import (
+from restore_cli.kernels.proximal import (
     SQUARED,
     Fit,
     clip,

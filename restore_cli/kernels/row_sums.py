@@ -7,7 +7,7 @@ import numpy as np
 
 from restore_cli.arrays import Array
 from restore_cli.kernels.compiler import inlined
-from restore_cli.kernels.pointwise import SQUARED, Fit, clip, conjugate_at, value_at
+from restore_cli.kernels.proximal import SQUARED, Fit, clip, conjugate_at, value_at
 from restore_cli.kernels.row_steps import (
     NEXT,
     ZERO,

@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike
 
 from restore_cli.arrays import Array
 from restore_cli.kernels.compiler import inlined, kernel
-from restore_cli.kernels.pointwise import SQUARED, Fit, clip
+from restore_cli.kernels.proximal import SQUARED, Fit, clip
 from restore_cli.kernels.row_steps import TAU, Form, Grid, ascend, descend
 from restore_cli.kernels.row_sums import conjugate, cost, pairing, variation
 from restore_cli.kernels.vectors import aligned_zeros

@@ -7,7 +7,7 @@ from math import sqrt
 import numpy as np
 
 from restore_cli.arrays import Array, Blocks, pixel_sample
-from restore_cli.functions.base import Function
+from restore_cli.functions.function import Function
 from restore_cli.functions.pointwise import (
     UNBOUNDED,
     AbsoluteError,
@@ -18,10 +18,10 @@ from restore_cli.functions.pointwise import (
     PoissonError,
     SquaredError,
 )
-from restore_cli.models.priors import Regulariser, Smoothness, suited_step, total_variation
-from restore_cli.operators.base import Operator
+from restore_cli.models.variation import Regulariser, Smoothness, suited_step, total_variation
 from restore_cli.operators.convolution import Convolution
 from restore_cli.operators.elementary import Identity
+from restore_cli.operators.operator import Operator
 from restore_cli.problem.blur_fit import PeriodicBlurFit
 from restore_cli.problem.problem import Problem
 from restore_cli.problem.term import Term

@@ -8,9 +8,9 @@ import numpy as np
 
 from restore_cli.arrays import Array, Shape
 from restore_cli.errors import SettingsError
-from restore_cli.operators.base import Operator
+from restore_cli.operators.derivatives import as_image_shape
 from restore_cli.operators.fourier import Fourier, fast_size
-from restore_cli.operators.gradient import as_image_shape
+from restore_cli.operators.operator import Operator
 
 # A scene of this many voxels is solved whole in seconds.
 _SMALL_SCENE = 2**19

@@ -8,8 +8,8 @@ import numpy as np
 from restore_cli.arrays import Array, Shape
 from restore_cli.errors import SettingsError
 from restore_cli.kernels.vectors import blend, flat
-from restore_cli.operators.base import Operator
 from restore_cli.operators.fourier import Fourier
+from restore_cli.operators.operator import Operator
 
 
 class Identity(Operator):

@@ -1,4 +1,4 @@
-"""The X-ray transform of a square image."""
+"""The X-ray transform of a square image, and its classical inverse."""
 
 import math
 from collections.abc import Callable
@@ -11,10 +11,9 @@ from restore_cli.arrays import Array
 from restore_cli.kernels.rays import RAY, add_back_projection, add_projection, trace_rays, workspace
 from restore_cli.kernels.threads import in_bands
 from restore_cli.kernels.vectors import dot
-from restore_cli.operators.back_projection import ramp_filtered
-from restore_cli.operators.base import Operator
 from restore_cli.operators.fourier import Fourier, fast_size, filtered_rows
 from restore_cli.operators.geometry import Geometry
+from restore_cli.operators.operator import Operator
 
 # Taller strips outgrow the cache; shorter ones restart each ray more often.
 _STRIP_ROWS = 96
@@ -25,6 +24,8 @@ _NORM_ITERATIONS = 30
 _SYMBOL_ITERATIONS, _SYMBOL_MARGIN = 18, 1.1
 
 _Map = Callable[[Array], Array]
+# A gap wider than this many even spacings is a missing wedge, which its neighbours cannot fill.
+_WIDEST_GAP = 4
 
 
 class Projector(Operator):
@@ -155,7 +156,7 @@ class Projector(Operator):
 
         Its scale is right for parallel scans of 180° or more, and close for full fan scans.
         """
-        return self.adjoint(ramp_filtered(sinogram.reshape(self.output_shape), self.geometry))
+        return self.adjoint(_ramp_filtered(sinogram.reshape(self.output_shape), self.geometry))
 
 
 def _dominating(gram: _Map, inverse: _Map, x: Array) -> float:
@@ -173,3 +174,35 @@ def _dominating(gram: _Map, inverse: _Map, x: Array) -> float:
         factor = dot(x, product) / energy
         x /= np.abs(x).max()
     return _SYMBOL_MARGIN * factor
+
+
+def _ramp_filtered(sinogram: Array, geometry: Geometry) -> Array:
+    """Filter and weight the views so that the projector's adjoint turns them into the image.
+
+    The detector's pitch does not appear: the filter would be divided by the spacing of the rays,
+    and the adjoint, which sums over rays, multiplied by it.
+    """
+    length = 1 << (2 * geometry.detectors - 1).bit_length()
+    filtered = filtered_rows(sinogram, _ramp(length), length)
+    return (filtered * _view_weights(geometry)[:, None]).astype(sinogram.dtype)
+
+
+def _ramp(length: int) -> Array:
+    """The band-limited ramp, sampled in space: sampling |ν| itself would shift the image's mean."""
+    distance = np.minimum(np.arange(length), length - np.arange(length))
+    taps = np.zeros(length)
+    taps[0] = 1 / 4
+    taps[1::2] = -1 / (np.pi * distance[1::2]) ** 2
+    return np.fft.rfft(taps).real
+
+
+def _view_weights(geometry: Geometry) -> Array:
+    """Each view's share of the half turn, in radians: half of the gap on either side of it."""
+    period = 180 if geometry.kind == "parallel" else 360
+    angles = geometry.angles % period
+    order = np.argsort(angles)
+    gaps = np.diff(angles[order], append=angles.min() + period)
+    gaps = np.minimum(gaps, _WIDEST_GAP * period / len(np.unique(angles.round(6))))
+    weights = np.empty(len(angles))
+    weights[order] = (gaps + np.roll(gaps, 1)) / 2
+    return weights * np.pi / period

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from restore_cli.arrays import Array
-from restore_cli.functions.base import Function
+from restore_cli.functions.function import Function
 from restore_cli.operators.convolution import Convolution
 from restore_cli.operators.fourier import Fourier
 

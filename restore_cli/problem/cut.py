@@ -5,7 +5,7 @@ import numpy as np
 from restore_cli.arrays import Array, Blocks
 from restore_cli.functions.group_norm import GroupNorm
 from restore_cli.functions.pointwise import Linear
-from restore_cli.operators.gradient import Gradient
+from restore_cli.operators.derivatives import Gradient
 from restore_cli.problem.problem import Problem
 from restore_cli.problem.total_variation import TotalVariation
 

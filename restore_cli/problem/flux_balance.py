@@ -10,8 +10,8 @@ from restore_cli.functions.pointwise import Equality
 from restore_cli.kernels.flux import relax_colour
 from restore_cli.kernels.threads import bands, in_bands
 from restore_cli.kernels.vectors import blend
+from restore_cli.operators.derivatives import Gradient
 from restore_cli.operators.elementary import Transpose
-from restore_cli.operators.gradient import Gradient
 from restore_cli.problem.term import Term
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from restore_cli.arrays import Blocks
 from restore_cli.errors import SettingsError
-from restore_cli.functions.base import Function
+from restore_cli.functions.function import Function
 from restore_cli.problem.term import Term
 
 

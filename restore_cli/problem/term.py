@@ -8,10 +8,10 @@ import numpy as np
 
 from restore_cli.arrays import Array, Blocks, Step
 from restore_cli.errors import SettingsError
-from restore_cli.functions.base import Function
+from restore_cli.functions.function import Function
 from restore_cli.kernels.vectors import dot
-from restore_cli.operators.base import Operator
 from restore_cli.operators.elementary import Matrix
+from restore_cli.operators.operator import Operator
 
 
 class TermValue(NamedTuple):

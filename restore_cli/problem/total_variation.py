@@ -6,9 +6,9 @@ from typing import Any
 from restore_cli.arrays import Array, Blocks, Step
 from restore_cli.functions.group_norm import GroupNorm
 from restore_cli.kernels import gradient as kernels
-from restore_cli.operators.base import Operator
+from restore_cli.operators.derivatives import Gradient
 from restore_cli.operators.elementary import Identity
-from restore_cli.operators.gradient import Gradient
+from restore_cli.operators.operator import Operator
 from restore_cli.problem.term import Term, TermValue
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from restore_cli.notes import Note
 from restore_cli.report.markup import Content, Markup, asset, filled, image, tag
-from restore_cli.report.table import comparison_rows
+from restore_cli.report.terminal import comparison_rows
 
 Record = Mapping[str, Any]
 # A record's key, its name on the page, and its format.

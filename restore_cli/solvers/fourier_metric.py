@@ -14,8 +14,8 @@ from restore_cli.kernels import spectral
 from restore_cli.kernels.threads import in_bands
 from restore_cli.kernels.vectors import blend, combine
 from restore_cli.operators.convolution import Convolution
+from restore_cli.operators.derivatives import Gradient
 from restore_cli.operators.fourier import Fourier
-from restore_cli.operators.gradient import Gradient
 from restore_cli.problem.blur_fit import PeriodicBlurFit
 from restore_cli.problem.problem import Problem
 from restore_cli.solvers.iterate import Iterate, Iterates

@@ -8,7 +8,7 @@ import numpy as np
 from restore_cli.arrays import Array
 from restore_cli.functions.pointwise import Pointwise
 from restore_cli.kernels import wavefront
-from restore_cli.kernels.pointwise import ABSOLUTE, SQUARED
+from restore_cli.kernels.proximal import ABSOLUTE, SQUARED
 from restore_cli.kernels.row_steps import Grid
 from restore_cli.kernels.threads import bands, in_bands
 from restore_cli.kernels.vectors import aligned_zeros

@@ -4,7 +4,7 @@ from itertools import repeat
 
 import numpy as np
 
-from restore_cli.kernels import max_flow as kernels
+from restore_cli.kernels import graph_cut as kernels
 from restore_cli.kernels.threads import in_bands
 from restore_cli.problem.cut import CutProblem
 from restore_cli.solvers.iterate import Iterate, Iterates

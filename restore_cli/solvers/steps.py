@@ -8,7 +8,7 @@ from math import sqrt
 import numpy as np
 
 from restore_cli.arrays import Array, Step
-from restore_cli.functions.base import Function
+from restore_cli.functions.function import Function
 from restore_cli.problem.problem import Problem
 from restore_cli.problem.term import Term
 from restore_cli.spec.schema import SolverSpec

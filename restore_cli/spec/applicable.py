@@ -1,10 +1,12 @@
-"""Which flags, or keywords, each task takes. Commands and Python functions both read this."""
+"""Which flags, or keywords, each task and each kind of model takes."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
 
 from restore_cli.spec.catalogue import PARAMETERS
-from restore_cli.spec.convex_settings import CONVEX_ONLY, WITHOUT_SOLVER
 from restore_cli.spec.keywords import KEYWORDS
-from restore_cli.spec.schema import Spec
-from restore_cli.spec.settings import Layer, to_layer
+from restore_cli.spec.schema import ModelName, Spec
+from restore_cli.spec.settings import Layer, setting_types, to_layer
 
 BLUR = ("sigma", "hsize", "defocus", "motion", "shake", "psf", "sigma_z", "boundary", "light")
 OPTICS = ("na", "wavelength", "immersion")
@@ -31,6 +33,14 @@ TASK_KEYWORDS: dict[str, tuple[str, ...]] = {
     "degrade": (*BLUR, "noise", *DAMAGE, *MASK, "axes"),
     "project": (*GEOMETRY, "detectors", "noise", "seed", "threads"),
 }
+_OF_MODELS = ("tv", "color", "bounds", "background_level", "second_order", "keep_intensity")
+#: The settings that belong to the convex models and their solvers alone.
+CONVEX_ONLY = frozenset(
+    {f"model.{name}" for name in _OF_MODELS}
+    | {path for path in setting_types() if path.startswith("solver.")} - {"solver.threads"}
+)
+#: The models that run no algorithm, and so take none of those.
+WITHOUT_SOLVER: frozenset[ModelName] = frozenset({"learned"})
 
 
 def settings_in_use(spec: Spec) -> Layer:
@@ -49,3 +59,14 @@ def settings_in_use(spec: Spec) -> Layer:
         for path, value in layer.items()
         if path in paths or (has_blur and path.startswith("degradation.blur."))
     }
+
+
+def is_sweep(models: Collection[str], weights: Collection[float]) -> bool:
+    """Whether a comparison's runs solve different problems, or no problem with an optimum."""
+    return len(models) > 1 or len(weights) > 1 or not WITHOUT_SOLVER.isdisjoint(models)
+
+
+def asks_for_convex(layer: Mapping[str, Any]) -> bool:
+    """Whether `--model auto` must keep to the convex models, even for a photograph."""
+    is_periodic = layer.get("degradation.boundary") == "periodic"
+    return is_periodic or "model.lambda" in layer or not CONVEX_ONLY.isdisjoint(layer)

@@ -1,12 +1,17 @@
 """Turns one value, as typed in a flag, a spec or Python, into the type that its setting has."""
 
+import re
 from difflib import get_close_matches
+from math import floor, isfinite
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import msgspec
 
+from restore_cli.errors import SettingsError
+
 _WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_MOST_ANGLES = 1_000_000
 
 
 class Mismatch(ValueError):
@@ -84,3 +89,22 @@ def _several(value: Any, kinds: tuple[Any, ...]) -> tuple[Any, ...]:
         return tuple(coerce(item, kind) for item, kind in zip(items, kinds, strict=True))
     except Mismatch as problem:
         raise Mismatch(f"has parts, and each {problem}") from None
+
+
+def is_range(text: str) -> bool:
+    return ":" in text and re.fullmatch(r"[-+\d.,eE:\s]+", text) is not None
+
+
+def angle_range(text: str) -> list[float]:
+    """START:STEP:STOP in degrees, with STOP included."""
+    try:
+        start, step, stop = map(float, text.split(":"))
+        steps = (stop - start) / step
+    except (ValueError, ZeroDivisionError):
+        steps = -1
+    if not (isfinite(steps) and 0 <= steps < _MOST_ANGLES):
+        raise SettingsError(
+            f"--angles {text} is not START:STEP:STOP with 1 to {_MOST_ANGLES:,} angles; "
+            "write it like 0:1:179, or name a file"
+        )
+    return [start + step * index for index in range(floor(steps + 1e-6) + 1)]

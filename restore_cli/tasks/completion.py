@@ -7,7 +7,7 @@ import numpy as np
 from restore_cli.arrays import Array
 from restore_cli.errors import InputError
 from restore_cli.kernels.threads import serial_blas
-from restore_cli.models.completion import completion_problem
+from restore_cli.models.low_rank import completion_problem
 from restore_cli.notes import note, warn
 from restore_cli.solvers.driver import run
 from restore_cli.solvers.history import Monitor

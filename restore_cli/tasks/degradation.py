@@ -8,12 +8,11 @@ from restore_cli.arrays import Array
 from restore_cli.errors import InputError
 from restore_cli.light import to_encoded, to_linear
 from restore_cli.operators.convolution import Convolution
-from restore_cli.operators.shake import random_shake
+from restore_cli.operators.psf import random_shake
 from restore_cli.spec.schema import BlurSpec, DegradationSpec, NoiseSpec, Spec
 from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.layout import Layout
-from restore_cli.tasks.restoration.blur_kernel import kernel_for
-from restore_cli.tasks.restoration.instrument import kernel_of
+from restore_cli.tasks.restoration.named_blur import kernel_for, kernel_of
 
 _OVERLAY = "The quick brown fox jumps over the lazy dog 0123456789 "
 _MOST_PHOTONS = 1e18

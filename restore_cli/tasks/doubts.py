@@ -5,7 +5,6 @@ from math import hypot
 import numpy as np
 
 from restore_cli.arrays import Array, pixel_sample
-from restore_cli.estimate.misfit import LEAST_NOISE, misfit
 from restore_cli.models.image import Observation
 from restore_cli.notes import warn
 
@@ -20,6 +19,10 @@ SCAN_CAUSES = (
     "wrong --angles, --center or geometry, an object wider than the slice (--margin), raw counts "
     "(--flat), faulty detector pixels (set them to NaN), or a sample that moved"
 )
+# The residual is judged in blocks of this side.
+_SIDE = 16
+# Noise below this share of the data's contrast is less than any model's own error.
+_LEAST_NOISE = 0.01
 
 
 def check_fit(seen: Observation, image: Array, noise: float, causes: str) -> None:
@@ -30,11 +33,29 @@ def check_fit(seen: Observation, image: Array, noise: float, causes: str) -> Non
         return
     if seen.missing is not None:
         residual[np.broadcast_to(seen.missing, residual.shape)] = 0
-    residual /= hypot(noise, LEAST_NOISE * sample.std())
+    residual /= hypot(noise, _LEAST_NOISE * sample.std())
     residual /= np.sqrt(np.maximum(seen.data / float(np.abs(sample).mean()), 1))
-    excess = misfit(residual)
+    excess = _misfit(residual)
     if excess > _DOUBTFUL:
         warn(
             f"the model does not fit: what it leaves unexplained is {excess:.1f} times the noise, "
             f"so check the result; likely causes are {causes}"
         )
+
+
+def _misfit(residual: Array) -> float:
+    """For a residual in units of the noise: 1 if it is white, and more if larger or structured.
+
+    It is the fourth root of the energy of the residual's autocorrelation in blocks. Unlike the
+    variance, that grows when the excess gathers in a few places, or at a few frequencies.
+    """
+    planes = residual.reshape(-1, *residual.shape[-2:])
+    height, width = (min(_SIDE, size) for size in planes.shape[1:])
+    rows, columns = planes.shape[1] // height, planes.shape[2] // width
+    total = 0.0
+    for plane in planes:
+        blocks = plane[: rows * height, : columns * width].reshape(rows, height, columns, width)
+        power = np.abs(np.fft.rfft2(blocks, axes=(1, 3), norm="ortho")) ** 2
+        total += float(np.square(power, dtype=np.float64).mean())
+    # The power of white noise is exponential, so its mean square is twice its squared mean.
+    return float((total / len(planes) / 2) ** 0.25)

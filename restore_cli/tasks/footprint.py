@@ -7,8 +7,8 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from math import prod
 
-from restore_cli.spec.angles import angle_range, is_range
 from restore_cli.spec.schema import Spec
+from restore_cli.spec.values import angle_range, is_range
 from restore_cli.tasks.restoration.priors import TV, model_of
 
 Sizes = Mapping[str, int]

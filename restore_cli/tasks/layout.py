@@ -4,8 +4,7 @@ from math import prod
 
 import numpy as np
 
-from restore_cli.arrays import Array, Shape
-from restore_cli.axes import AXIS_ORDER, checked_axes, guess_axes
+from restore_cli.arrays import AXIS_ORDER, Array, Shape, checked_axes, guess_axes
 from restore_cli.errors import InputError
 from restore_cli.spec.schema import ImageSpec
 

@@ -8,14 +8,13 @@ import numpy as np
 
 from restore_cli.arrays import Array
 from restore_cli.errors import InputError, SettingsError
-from restore_cli.estimate import detector
+from restore_cli.estimate import sinogram
 from restore_cli.estimate.center import estimate_center
-from restore_cli.estimate.extent import Extent, object_extent
-from restore_cli.estimate.sinogram import sinogram_noise
+from restore_cli.estimate.sinogram import Extent, object_extent, sinogram_noise
 from restore_cli.notes import note, warn
 from restore_cli.operators.geometry import Geometry, default_size
-from restore_cli.spec.angles import angle_range, is_range
 from restore_cli.spec.schema import GeometrySpec
+from restore_cli.spec.values import angle_range, is_range
 from restore_cli.tasks.filling import interpolated
 from restore_cli.tasks.inputs import Inputs
 
@@ -48,17 +47,17 @@ def scan_of(inputs: Inputs, settings: GeometrySpec) -> Scan:
     given = settings.size or (None if inputs.reference is None else len(inputs.reference))
     size = given or default_size(settings.type, views.shape[1])
     geometry, noise = geometry_of(settings, angles, size, views.shape[1]), sinogram_noise(views)
-    stuck = detector.stuck_pixels(views, noise)
-    signs = detector.stripes(_filled(views, stuck), noise)
+    stuck = sinogram.stuck_pixels(views, noise)
+    signs = sinogram.stripes(_filled(views, stuck), noise)
     if settings.center is None:
         geometry = _centered(_filled(views, stuck | (signs != 0)), geometry)
-    faulty = stuck | detector.unexplained(signs, geometry.resolved_center)
+    faulty = stuck | sinogram.unexplained(signs, geometry.resolved_center)
     _announce_faulty(np.flatnonzero(faulty & ~missing.all(axis=0)))
     missing |= faulty
     views = _filled(views, missing)
 
     extent = Extent(0, 0)
-    if inputs.flat is None and detector.looks_like_counts(views):
+    if inputs.flat is None and sinogram.looks_like_counts(views):
         warn(
             "the sinogram is brightest at its ends, as raw counts are, and then the slice comes "
             "out inverted; give --flat FILE, the counts with no object in the beam"

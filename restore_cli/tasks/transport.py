@@ -4,7 +4,7 @@ import numpy as np
 
 from restore_cli.arrays import Array
 from restore_cli.errors import InputError, SettingsError
-from restore_cli.models.transport import TransportProblem
+from restore_cli.models.flow import TransportProblem
 from restore_cli.notes import note
 from restore_cli.solvers.driver import run
 from restore_cli.solvers.history import Monitor

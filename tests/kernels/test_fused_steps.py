@@ -8,7 +8,7 @@ import twins
 
 from restore_cli.functions.group_norm import GroupNorm
 from restore_cli.kernels import threads, vectors
-from restore_cli.operators.gradient import Gradient
+from restore_cli.operators.derivatives import Gradient
 from restore_cli.problem.flux_balance import FluxBalance
 from restore_cli.problem.total_variation import TotalVariation
 

@@ -8,8 +8,8 @@ from scipy import signal
 import restore_cli as rc
 from restore_cli.learned.clipping import clipped_lights
 from restore_cli.learned.deblurring import Deblurring, Shot
-from restore_cli.learned.fit_step import Spread, fit_step, uneven_fit_step
 from restore_cli.learned.flat_start import flat_start
+from restore_cli.learned.least_squares import Spread, fit_step, uneven_fit_step
 from restore_cli.light import light_per_value, to_encoded, to_linear
 from restore_cli.operators.canvas import Canvas
 

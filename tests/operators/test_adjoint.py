@@ -9,12 +9,11 @@ from hypothesis import strategies as st
 from scipy.sparse.linalg import aslinearoperator
 
 from restore_cli.operators.convolution import Convolution
+from restore_cli.operators.derivatives import Gradient, SymmetrizedGradient
 from restore_cli.operators.elementary import Identity, Matrix, Sampling, Transpose
 from restore_cli.operators.fourier import Fourier, corner
 from restore_cli.operators.geometry import Geometry
-from restore_cli.operators.gradient import Gradient
 from restore_cli.operators.projector import Projector
-from restore_cli.operators.symmetrized import SymmetrizedGradient
 
 SHAPES = [(1, 1, 5, 6), (1, 1, 1, 7), (1, 1, 4, 1), (1, 1, 1, 1), (3, 1, 4, 5), (2, 3, 3, 4)]
 KERNEL = np.random.default_rng(1).random((3, 4))

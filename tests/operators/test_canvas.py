@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from restore_cli.operators.canvas import Canvas, gradient, gradient_adjoint
-from restore_cli.operators.shake import random_shake
+from restore_cli.operators.psf import random_shake
 
 SHAPES = st.tuples(st.integers(1, 30), st.integers(1, 30))
 

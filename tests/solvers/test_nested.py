@@ -9,8 +9,7 @@ import twins
 import restore_cli as rc
 from restore_cli.operators.convolution import affordable_margins
 from restore_cli.operators.toeplitz import HermitianToeplitz
-from restore_cli.solvers.nested.exact_blur import ExactBlur
-from restore_cli.solvers.nested.fit_step import RELAX
+from restore_cli.solvers.nested.fit_steps import RELAX, ExactBlur
 
 
 @pytest.mark.parametrize("size", [1, 2, 9, 60])

@@ -1,1 +1,1 @@
-"""One command a file."""
+"""Each command: its flags, its help, and the job that it starts."""

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import fft
 
 from restore_cli.arrays import Array
-from restore_cli.estimate.patches import sample_patches
+from restore_cli.estimate.samples import sample_patches
 from restore_cli.operators.psf import gaussian_psf
 
 # A tile resolves the zeros of kernels up to about 0.4 of its size.

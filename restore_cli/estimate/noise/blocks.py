@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from restore_cli.arrays import Array
-from restore_cli.estimate.patches import sample_patches
+from restore_cli.estimate.samples import sample_patches
 
 _SIZE = 8
 _MAX_BLOCKS = 6000

@@ -7,7 +7,7 @@ import numpy as np
 
 from restore_cli.arrays import Array
 from restore_cli.estimate.noise.blocks import dct_matrix
-from restore_cli.estimate.patches import sample_patches
+from restore_cli.estimate.samples import sample_patches
 from restore_cli.learned.network import CELL, cleaned
 from restore_cli.learned.planes import Hints
 

@@ -17,7 +17,7 @@ import numpy as np
 from restore_cli.arrays import Array
 from restore_cli.estimate.noise.blocks import Blocks, Floor, dct_matrix, measure_blocks
 from restore_cli.estimate.noise.impulses import find_impulses
-from restore_cli.estimate.patches import sample_patches
+from restore_cli.estimate.samples import sample_patches
 
 # Blocks with more than this much coarse energy for each unit of fine energy show the picture.
 _MAX_TEXTURE = 2.5

@@ -6,8 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from restore_cli.arrays import Array, Shape, Voxel
-from restore_cli.axes import AXIS_ORDER, checked_axes, guess_axes
+from restore_cli.arrays import AXIS_ORDER, Array, Shape, Voxel, checked_axes, guess_axes
 from restore_cli.errors import InputError
 from restore_cli.files.images.lazy import Index, Pixels, per_pixel, rearranged
 from restore_cli.files.images.metadata import Metadata

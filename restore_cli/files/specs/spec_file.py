@@ -12,8 +12,8 @@ from restore_cli.files.bundled import SAMPLE_PREFIX
 from restore_cli.files.safe_write import write_text
 from restore_cli.files.specs.yaml_text import Document
 from restore_cli.files.text import read_text
-from restore_cli.spec.angles import is_range
 from restore_cli.spec.settings import Layer, from_tree, to_tree
+from restore_cli.spec.values import is_range
 
 MAX_SPEC_BYTES = 1_000_000
 PATH_SETTINGS = (

@@ -9,7 +9,7 @@ from restore_cli.files.specs.spec_file import spec_text
 from restore_cli.jobs.compare.race import Comparison, Entry, Lineup
 from restore_cli.jobs.pictures.display import display_for
 from restore_cli.jobs.pictures.plots import curve_of, own_optimum, title_of
-from restore_cli.jobs.pictures.run_report import SMALL, flux_section, givens, heading
+from restore_cli.jobs.pictures.reports import SMALL, flux_section, givens, heading
 from restore_cli.jobs.records import model_label
 from restore_cli.jobs.repeating import as_word, flags, input_words, repeating_settings
 from restore_cli.report import page

@@ -17,8 +17,8 @@ from restore_cli.jobs.loading import Loaded
 from restore_cli.jobs.records import model_label, objective_error
 from restore_cli.notes import Note
 from restore_cli.solvers.history import Monitor, Record
+from restore_cli.spec.applicable import is_sweep
 from restore_cli.spec.catalogue import without_foreign_parameters
-from restore_cli.spec.convex_settings import is_sweep
 from restore_cli.spec.schema import SolverSpec, Spec
 from restore_cli.spec.settings import run_settings
 from restore_cli.tasks.choices import Choices

@@ -5,8 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from restore_cli import notes
-from restore_cli.arrays import Array
-from restore_cli.axes import AXIS_ORDER, guess_axes
+from restore_cli.arrays import AXIS_ORDER, Array, guess_axes
 from restore_cli.light import to_encoded, to_linear
 from restore_cli.operators.convolution import Convolution
 from restore_cli.operators.projector import Projector

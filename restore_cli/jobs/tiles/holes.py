@@ -22,7 +22,7 @@ from restore_cli.spec.settings import updated
 from restore_cli.tasks.choices import Choices
 from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.perform import perform
-from restore_cli.tasks.restoration.parts import announce_missing
+from restore_cli.tasks.restoration.restore import announce_missing
 
 _BLOCK_VALUES = 2**20
 # A hole that holds no square of this side is filled well from a tile's own overlap.

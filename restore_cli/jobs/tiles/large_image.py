@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from restore_cli.arrays import Array
-from restore_cli.estimate.window import Window, telling_window
+from restore_cli.estimate.samples import Window, telling_window
 from restore_cli.files.bundled import input_path
 from restore_cli.files.images.lazy import Pixels, Region, extent, rearranged
 from restore_cli.files.images.picture import Picture

@@ -1,9 +1,14 @@
-"""What is settled once for a whole large image, from samples of it: noise, blur, model and λ."""
+"""What is settled once for a whole large image: its choices, from samples, and then its grid."""
 
 from dataclasses import dataclass
+from math import prod
 
-from restore_cli.estimate.window import TELLING_VALUES
+from restore_cli.estimate.samples import TELLING_VALUES
+from restore_cli.files.images.formats import BY_SUFFIX
+from restore_cli.files.images.lazy import LazyArray
 from restore_cli.jobs import memory
+from restore_cli.jobs.job import Job
+from restore_cli.jobs.tiles.grid import Grid, grids, overlap_for
 from restore_cli.jobs.tiles.holes import has_holes
 from restore_cli.jobs.tiles.large_image import LargeImage
 from restore_cli.kernels.threads import limited_threads
@@ -11,9 +16,12 @@ from restore_cli.notes import Note, collected
 from restore_cli.stopwatch import clock
 from restore_cli.tasks.choices import Choices
 from restore_cli.tasks.restoration.automatic import needs_estimates, seeks_blur
+from restore_cli.tasks.restoration.priors import model_of
 from restore_cli.tasks.restoration.restore import about_channel, choose_on
 
 _CONTRAST_SAMPLE_VALUES = 2**18
+# Arrays the size of a tile that wait beside each solve: inputs, results and strips to be faded.
+_WAITING_BYTES = 32
 
 
 @dataclass(frozen=True)
@@ -51,3 +59,52 @@ def survey(large: LargeImage, asked: Choices) -> Survey:
     needed = max(memory.needed_for(large.picture.header, each.spec) for each in channels)
     choices = Choices(spec, channels=tuple(channels))
     return Survey(choices, contrasts, holes, needed, clock() - began, heard)
+
+
+@dataclass(frozen=True)
+class TilePlan:
+    grid: Grid
+    #: How many tiles the budget holds at once.
+    room: int
+    #: The bytes left for solving, beside whatever is held whole.
+    budget: int
+
+
+def lay_out(job: Job, large: LargeImage, found: Survey) -> TilePlan:
+    """The grid depends on the budget but not on the workers, so that results do not either."""
+    channels, budget = found.choices.channels, memory.budget(job.options)
+    overlaps = [
+        overlap_for(choices, contrast, found.has_holes)
+        for choices, contrast in zip(channels, found.contrasts, strict=True)
+    ]
+    overlap = {axis: max(each[axis] for each in overlaps) for axis in overlaps[0]}
+    held = _held_whole(job, large)
+    left = budget - held
+
+    def cost(grid: Grid) -> int:
+        window, stored = grid.largest_window, large.picture.dtype.itemsize
+        solving = max(memory.needed_for_block(window, each.spec, stored) for each in channels)
+        return solving + _WAITING_BYTES * prod(window.values())
+
+    cell = max(model_of(each.spec).prior.cell for each in channels)
+    candidates = list(grids(large.sizes, overlap, job.spec, job.options.tile, cell))
+    # Room for two keeps two cores busy; it is not worth tiles that are mostly overlap.
+    pairs = (grid for grid in candidates if 2 * cost(grid) <= left and not _is_wasteful(grid))
+    grid = next(pairs, None) or next((each for each in candidates if cost(each) <= left), None)
+    if grid is None:
+        cure = "give a smaller --tile" if job.options.tile else "crop the image"
+        cure = "convert the files to TIFF, which is read in pieces" if held > left else cure
+        memory.refuse(held + cost(candidates[-1]), budget, cure)
+    return TilePlan(grid, left // cost(grid), left)
+
+
+def _is_wasteful(grid: Grid) -> bool:
+    return len(grid) * prod(grid.largest_window.values()) > 2 * prod(grid.sizes.values())
+
+
+def _held_whole(job: Job, large: LargeImage) -> int:
+    """The bytes of the files that cannot be read, or written, in pieces."""
+    pictures = filter(None, [large.picture, large.reference])
+    held = sum(each.header.nbytes for each in pictures if not isinstance(each.pixels, LazyArray))
+    format = job.output and BY_SUFFIX.get(job.output.suffix.lower())
+    return held + (0 if format and format.is_general else large.picture.header.nbytes)

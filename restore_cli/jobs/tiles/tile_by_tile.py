@@ -19,8 +19,7 @@ from restore_cli.jobs.records import finite, result_record, write_csv
 from restore_cli.jobs.tiles.grid import Mosaic, Tile
 from restore_cli.jobs.tiles.holes import WideHoles
 from restore_cli.jobs.tiles.large_image import LargeImage
-from restore_cli.jobs.tiles.sizing import TilePlan, lay_out
-from restore_cli.jobs.tiles.survey import Survey
+from restore_cli.jobs.tiles.survey import Survey, TilePlan, lay_out
 from restore_cli.jobs.tiles.tally import TILE_LOG_COLUMNS, Tally
 from restore_cli.jobs.workers.pool import Lost, Threads, Workers
 from restore_cli.kernels.threads import limited_threads, thread_count

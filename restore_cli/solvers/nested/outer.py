@@ -21,10 +21,7 @@ from restore_cli.problem.problem import Measurement, Problem
 from restore_cli.problem.term import Term
 from restore_cli.solvers.fused import Fused
 from restore_cli.solvers.iterate import Iterate, Iterates, advanced
-from restore_cli.solvers.nested.exact_blur import ExactBlur
-from restore_cli.solvers.nested.fit_step import FitStep
-from restore_cli.solvers.nested.scan import Scan
-from restore_cli.solvers.nested.split_blur import SplitBlur
+from restore_cli.solvers.nested.fit_steps import ExactBlur, FitStep, Scan, SplitBlur
 from restore_cli.solvers.steps import Steps, primal_steps
 
 _INNER_RELAX = 1.8

@@ -8,7 +8,7 @@ from restore_cli.estimate.blur.trial import acted_on_light
 from restore_cli.kernels.threads import serial_blas
 from restore_cli.notes import note, warn
 from restore_cli.tasks.filling import interpolated
-from restore_cli.tasks.restoration.blur_kernel import as_flags
+from restore_cli.tasks.restoration.named_blur import as_flags
 from restore_cli.tasks.restoration.subject import Subject
 
 _FOR_PLANES = "--shake SIZE, --defocus, --motion, --sigma or --psf"

@@ -4,20 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from restore_cli.arrays import Array
-from restore_cli.estimate.weight.trials import choose_weight
+from restore_cli.arrays import Array, Shape
+from restore_cli.estimate.weight.rules import choose_weight
 from restore_cli.functions.pointwise import UNBOUNDED
 from restore_cli.models.image import ImageModel, ImageProblem, Observation
-from restore_cli.models.priors import Regulariser, Smoothness
+from restore_cli.models.variation import Regulariser, Smoothness
 from restore_cli.notes import note
 from restore_cli.operators.convolution import Convolution, affordable_margins
 from restore_cli.solvers.driver import run
 from restore_cli.solvers.history import Monitor
-from restore_cli.spec.schema import Fit, ModelSpec
+from restore_cli.spec.schema import Fit, ModelSpec, SolverSpec
 from restore_cli.stopwatch import clock
 from restore_cli.tasks import doubts, metrics, precision
 from restore_cli.tasks.choices import with_weight
-from restore_cli.tasks.restoration.coarse_start import from_coarse
+from restore_cli.tasks.filling import block_sums, halved, interpolated, refined
 from restore_cli.tasks.restoration.subject import Subject
 from restore_cli.tasks.result import Result
 
@@ -25,6 +25,10 @@ from restore_cli.tasks.result import Result
 _SECOND_ORDER_FOR_HOLES = 0.3
 # Around a hazy stack, the last digits of the objective go to the unseen voxels fitting the noise.
 _TOLERANCE_IN_HAZE = 5e-3
+# The broad shape in a hole hardly shows in the objective, and settles only on the cheap grids.
+_HALF, _COARSER = SolverSpec(tol=1e-4, max_iter=300), SolverSpec(tol=1e-6, max_iter=1200)
+# A hole that survives this many halvings is wide enough to need a coarse solve.
+_WIDE_HOLE_LEVELS = 3
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,7 @@ class Convex:
         elif spec.solver.start == "cold":
             problem = ImageProblem(model, seen, [subject.data.astype(seen.data.dtype)])
         else:
-            problem = from_coarse(model, seen)
+            problem = _from_coarse(model, seen)
         if reference is not None:
             monitor = replace(
                 monitor, score=lambda x: metrics.errors(seen.in_frame(x[0]), reference)
@@ -138,3 +142,35 @@ def _observed(subject: Subject, model: ImageModel, dtype: type[np.floating]) -> 
     periodic = subject.spec.degradation.boundary == "periodic"
     margins = None if periodic else affordable_margins(kernel, data.shape)
     return Observation(data, subject.unknown, Convolution(kernel, data.shape, periodic, margins))
+
+
+def _from_coarse(model: ImageModel, seen: Observation, solver: SolverSpec = _HALF) -> ImageProblem:
+    """A solver moves information a pixel an iteration, so wide holes start from a coarser solve."""
+    if seen.missing is None or not _has_wide_hole(seen.missing):
+        return ImageProblem(model, seen)
+    means, empty = halved(seen.data, seen.missing)
+    # On a grid of twice the spacing, the fit counts double and second derivatives half.
+    smoothness = replace(model.smoothness, second_order=model.smoothness.second_order / 2)
+    coarser = replace(model, lam=2 * model.lam, smoothness=smoothness)
+    small = Observation(interpolated(means, empty), empty)
+    coarse = run(_from_coarse(coarser, small, _COARSER), solver)
+    first, *second = (_doubled(y, seen.data.shape) for y in coarse.y)
+    for axis in (-2, -1):
+        # An edge inside a coarse pixel gets the mean of those around it, which keeps Dᵀy small.
+        edges = np.moveaxis(first[axis], axis, 0)
+        edges[2::2] += edges[1:-1:2]
+        edges[::2] /= 2
+        edges[-1] = 0
+    start = refined(seen.data, seen.missing, coarse.x[0])
+    return ImageProblem(model, seen, [start], [first, *(2 * y for y in second)])
+
+
+def _doubled(field: Array, shape: Shape) -> Array:
+    return field.repeat(2, -2).repeat(2, -1)[..., : shape[-2], : shape[-1]]
+
+
+def _has_wide_hole(missing: Array) -> bool:
+    known = ~missing
+    for _ in range(_WIDE_HOLE_LEVELS):
+        known = block_sums(known)
+    return min(known.shape[-2:]) > 1 and not known.all()

@@ -15,7 +15,7 @@ from restore_cli.estimate.noise.by_network import NetworkNoise
 from restore_cli.learned.denoising import denoised, fillings
 from restore_cli.notes import note
 from restore_cli.solvers.history import Monitor, Record
-from restore_cli.spec.convex_settings import CONVEX_ONLY
+from restore_cli.spec.applicable import CONVEX_ONLY
 from restore_cli.spec.keywords import KEYWORDS, flag_name
 from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import to_layer

@@ -44,14 +44,14 @@ class Model(NamedTuple):
 
 
 def _total_variation(fit: Fit) -> "Method":
-    from restore_cli.models.priors import total_variation
+    from restore_cli.models.variation import total_variation
     from restore_cli.tasks.restoration.convex import Convex
 
     return Convex(total_variation, fit)
 
 
 def _generalized_variation(fit: Fit) -> "Method":
-    from restore_cli.models.priors import generalized_variation
+    from restore_cli.models.variation import generalized_variation
     from restore_cli.tasks.restoration.convex import Convex
 
     return Convex(generalized_variation, fit, has_second_order=True)

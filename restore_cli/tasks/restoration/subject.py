@@ -7,18 +7,17 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from restore_cli.arrays import Array
-from restore_cli.estimate.noise.hot_pixels import find_hot_pixels
-from restore_cli.estimate.noise.impulses import find_impulses
+from restore_cli.estimate.noise.impulses import find_hot_pixels, find_impulses
 from restore_cli.estimate.noise.level import NoiseEstimate
-from restore_cli.estimate.window import Window, telling_window
+from restore_cli.estimate.samples import Window, telling_window
 from restore_cli.notes import note
 from restore_cli.solvers.history import Monitor
 from restore_cli.spec.settings import updated
 from restore_cli.tasks.choices import Choices
 from restore_cli.tasks.filling import interpolated
 from restore_cli.tasks.inputs import Inputs
-from restore_cli.tasks.restoration.blur_kernel import kernel_for
 from restore_cli.tasks.restoration.known_noise import known_noise
+from restore_cli.tasks.restoration.named_blur import kernel_for
 from restore_cli.tasks.result import Result
 
 if TYPE_CHECKING:

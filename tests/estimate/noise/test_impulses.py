@@ -5,8 +5,7 @@ from scipy import ndimage
 from skimage import data as samples
 
 import restore_cli as rc
-from restore_cli.estimate.noise.hot_pixels import find_hot_pixels
-from restore_cli.estimate.noise.impulses import find_impulses
+from restore_cli.estimate.noise.impulses import find_hot_pixels, find_impulses
 
 GREY = samples.coins()[None, None] / 255
 COLOUR = samples.chelsea().transpose(2, 0, 1)[:, None] / 255

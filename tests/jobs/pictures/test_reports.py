@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from restore_cli.jobs.batch.overview import batch_report
 from restore_cli.jobs.compare import exhibits
 from restore_cli.jobs.job import Outcome
 from restore_cli.jobs.pictures import plots
+from restore_cli.jobs.pictures.reports import batch_report
 from restore_cli.report.page import page
 from restore_cli.report.pixels import png
 from restore_cli.report.viewer import Layer, viewer

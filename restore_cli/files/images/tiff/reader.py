@@ -9,8 +9,7 @@ import tifffile
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from restore_cli import notes
-from restore_cli.arrays import Array, Shape
-from restore_cli.axes import AXIS_ORDER
+from restore_cli.arrays import AXIS_ORDER, Array, Shape
 from restore_cli.errors import InputError
 from restore_cli.files.decoding import decoding
 from restore_cli.files.images.directory import SHORT, Tag

@@ -1,4 +1,4 @@
-"""A comparison's journey: read its input, check the destinations, run it, write its files."""
+"""A comparison from start to end: fill in what was not said, read, run, and write its files."""
 
 import re
 from collections.abc import Sequence
@@ -13,7 +13,6 @@ from restore_cli.files.images.whole import default_suffix, output_format
 from restore_cli.files.safe_write import write_bytes, write_text
 from restore_cli.files.tables.matrix import Table
 from restore_cli.jobs import destinations, memory, saving
-from restore_cli.jobs.compare.defaults import with_defaults
 from restore_cli.jobs.compare.race import Comparison, Entry, Lineup, compare
 from restore_cli.jobs.job import Outcome, log_beside, names_folder, output_path, plan
 from restore_cli.jobs.loading import load_if_it_fits
@@ -25,18 +24,34 @@ from restore_cli.jobs.records import (
     save_log,
     write_csv,
 )
+from restore_cli.jobs.repeating import flags
 from restore_cli.jobs.request import STREAM, Options, Request
 from restore_cli.jobs.sources import Source
 from restore_cli.notes import collected, note, repeat
 from restore_cli.spec.applicable import TASK_KEYWORDS
-from restore_cli.spec.keywords import flag_name
+from restore_cli.spec.keywords import flag_name, from_keywords
 from restore_cli.spec.schema import Spec
+from restore_cli.spec.settings import Layer, to_layer
 from restore_cli.tasks.task import task_of
+
+# For each task: the sample, its damage, and any other setting. The samples are small, because
+# the slowest algorithms run to the limit.
+_SAMPLES: dict[str, dict[str, Any]] = {
+    "deblur": {"input": "sample:camera-small", "sigma": 2, "noise": 0.01, "boundary": "periodic"},
+    "denoise": {"input": "sample:camera-small", "noise": 0.1},
+    "inpaint": {"input": "sample:camera-small", "drop_text": 0.15, "model": "tv-l2"},
+    "segment": {"input": "sample:flower", "simulate": False},
+    "ct": {"input": "sample:phantom", "angles": "0:4:176", "noise": 0.2},
+    "emd": {"input": ("sample:ring", "sample:spots"), "simulate": False},
+    "complete": {"input": "sample:spots", "drop": 0.3, "tol": 1e-3},
+}
+# Enough for every algorithm that is worth waiting for; the others are reported as not converged.
+_DEFAULTS: Layer = {"solver.max_iter": 1000}
 
 
 def run_comparison(request: Request, lineup: Lineup) -> list[dict[str, Any]]:
     """Run the comparison and write its files; returns its lines of `--json`."""
-    request = with_defaults(request)
+    request = _with_defaults(request)
     _check_usage(request.spec, lineup)
     job = plan(request, Source(request.spec.input[0]), alone=True)
     if isinstance(job, Outcome):
@@ -183,3 +198,19 @@ def _record(path: Path | None, entry: Entry, comparison: Comparison) -> dict[str
         "seconds_to_accuracy": entry.arrival and entry.arrival.seconds,
     }
     return record | finite(figures)
+
+
+def _with_defaults(request: Request) -> Request:
+    spec = request.spec
+    if spec.input:
+        sidecar_task = request.sidecar(spec.input[0])[0].get("task")
+        task = spec.task or sidecar_task or "deblur"
+        return replace(request, layers=({**_DEFAULTS, "task": task}, *request.layers))
+    task = spec.task or "deblur"
+    sample = from_keywords({"simulate": True, "task": task, **_SAMPLES[task]})
+    request = replace(request, layers=(_DEFAULTS | sample, *request.layers))
+    # The user's flags may have overridden the sample's own settings.
+    settings = {path: value for path, value in to_layer(request.spec).items() if path in sample}
+    words = [" and ".join(sample["input"]), *flags(settings)]
+    note(f"no input was named, so comparing on {' '.join(words)}")
+    return request

@@ -10,7 +10,7 @@ from restore_cli.cli.scaffold import request_from
 from restore_cli.cli.screen import Screen
 from restore_cli.jobs.request import Request
 from restore_cli.notes import Note, progress
-from restore_cli.report.table import batch_line, comparison_table, result_line
+from restore_cli.report.terminal import batch_line, comparison_table, result_line
 from restore_cli.tasks.task import task_of
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def compare_request(
     request: Request, screen: Screen, runs: tuple[Mapping[str, Any], ...], **more: Any
 ) -> int:
     """`runs` and `more` are the fields of a `Lineup`, whose module is slow to import."""
-    from restore_cli.jobs.compare.outputs import run_comparison
+    from restore_cli.jobs.compare.conducting import run_comparison
     from restore_cli.jobs.compare.race import Lineup
 
     with screen.listening():

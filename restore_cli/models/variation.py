@@ -8,8 +8,7 @@ import numpy as np
 
 from restore_cli.arrays import Array, Blocks, Shape
 from restore_cli.functions.group_norm import GroupNorm
-from restore_cli.operators.gradient import Gradient
-from restore_cli.operators.symmetrized import SymmetrizedGradient
+from restore_cli.operators.derivatives import Gradient, SymmetrizedGradient
 from restore_cli.problem.term import Term
 from restore_cli.problem.total_variation import TotalVariation
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from restore_cli.arrays import Array
-from restore_cli.kernels.cut_costs import costs_and_exponents
+from restore_cli.kernels.graph_cut import costs_and_exponents
 from restore_cli.kernels.threads import in_bands
-from restore_cli.operators.gradient import Gradient
+from restore_cli.operators.derivatives import Gradient
 from restore_cli.problem.cut import CutProblem
 
 # Flows are of the size of the edge weights, at most 1, and so are the labels' differences.

@@ -1,4 +1,4 @@
-"""The HTML report of one run, and the parts of it that a comparison's shares."""
+"""The HTML reports of one run and of a batch, and the parts that a comparison's shares."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -8,20 +8,22 @@ from PIL import Image
 
 from restore_cli.files.specs.spec_file import spec_text
 from restore_cli.files.text import printable
-from restore_cli.jobs.job import Job
+from restore_cli.jobs.job import Job, Outcome
 from restore_cli.jobs.pictures import plots
 from restore_cli.jobs.pictures.display import Display, display_for
 from restore_cli.jobs.repeating import result_command
 from restore_cli.report import page
 from restore_cli.report.markup import Markup
 from restore_cli.report.pixels import Raster, Window, fitted, jpeg, png, sampled
+from restore_cli.report.terminal import result_line
 from restore_cli.report.viewer import Layer, viewer
 from restore_cli.spec.applicable import settings_in_use
 from restore_cli.tasks.inputs import Inputs
-from restore_cli.tasks.restoration.blur_kernel import as_flags
+from restore_cli.tasks.restoration.named_blur import as_flags
 from restore_cli.tasks.result import Result
 
 SMALL = 400
+_KINDS = ("failed", "not converged", "restored", "skipped")
 
 
 def result_report(job: Job, inputs: Inputs, result: Result, record: Mapping[str, Any]) -> str:
@@ -89,3 +91,31 @@ def givens(display: Display) -> Iterator[tuple[bytes, str]]:
         size = " × ".join(map(str, np.flip(psf.shape))) + ", summed along z" * (psf.ndim == 3)
         source = printable(as_flags(blur)) if blur.type else "that of one channel"
         yield png(fitted(raster, 270, 270)), f"The kernel, {size}: {source}."
+
+
+def batch_report(outcomes: Sequence[Outcome]) -> str:
+    """A contact sheet, with the failures first."""
+    groups = {kind: [each for each in outcomes if _kind(each) == kind] for kind in _KINDS}
+    counts = ", ".join(f"{len(group):,} {kind}" for kind, group in groups.items() if group)
+    task = next((each.record["task"] for each in outcomes if each.record.get("task")), "")
+    sections = (
+        page.section(kind.capitalize(), page.cards(list(map(_card, group)), kind.replace(" ", "-")))
+        for kind, group in groups.items()
+    )
+    title = f"{len(outcomes):,} file{'s' * (len(outcomes) != 1)}"
+    return page.page(f"restore {task}".strip(), title, counts, *sections)
+
+
+def _kind(outcome: Outcome) -> str:
+    record = outcome.record
+    if "error" in record:
+        return "failed"
+    if record["stop_reason"] == "skipped":
+        return "skipped"
+    return "restored" if record["converged"] else "not converged"
+
+
+def _card(outcome: Outcome) -> Markup:
+    record = outcome.record
+    text = record["error"] if "error" in record else result_line(record)
+    return page.card(printable(record["input"]), printable(text), outcome.thumbnail, outcome.notes)
