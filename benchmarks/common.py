@@ -30,6 +30,12 @@ def timed(work: Callable[[], T], repeats: int = 5) -> tuple[float, T]:
     return shortest, result
 
 
+def ratio(slower: Callable[[], object], faster: Callable[[], object], repeats: int = 7) -> float:
+    """Of their shortest times. They take turns, so that a busy spell of the machine hits both."""
+    times = np.min([[timed(work, 1)[0] for work in (slower, faster)] for _ in range(repeats)], 0)
+    return times[0] / times[1]
+
+
 def describe_machine(*peers: str) -> None:
     versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", *peers))
     machine = f"{os.cpu_count()} cores, {platform.machine()}"

@@ -5,14 +5,14 @@ import subprocess
 import sys
 import tempfile
 import tracemalloc
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
 import scipy.fft
 import skimage.data
 import skimage.transform
-from common import read, report, timed
+from common import ratio, read, report, timed
 
 import restore_cli as rc
 from restore_cli.kernels.threads import limited_threads
@@ -107,21 +107,21 @@ def borders_and_colour() -> Rows:
     """Each boundary gets the picture blurred its own way."""
     model = {"sigma": 5, "hsize": 12, "lam": 5500, "tol": 1e-4}
 
-    def seconds(image: np.ndarray, boundary: str = "unknown") -> tuple[float, int]:
+    def deblurring(image: np.ndarray, boundary: str = "unknown") -> Callable[[], rc.Result]:
         blurred = rc.degrade(image, sigma=5, hsize=12, noise=0.003, boundary=boundary)
-        time, result = timed(lambda: rc.deblur(blurred, boundary=boundary, **model), 3)
-        return time, result.iterations
+        return partial(rc.deblur, blurred, boundary=boundary, **model)
 
-    (unknown, many), (periodic, few) = (
-        seconds(read("published/man512.png"), each) for each in ("unknown", "periodic")
-    )
+    man = read("published/man512.png")
+    unknown, periodic = deblurring(man), deblurring(man, "periodic")
     yield (
         "deblurring 512² with unknown borders",
-        f"{unknown / periodic:.2f}× the time with periodic ones; {many} iterations against {few}",
+        f"{ratio(unknown, periodic):.2f}× the time with periodic ones; "
+        f"{unknown().iterations} iterations against {periodic().iterations}",
     )
     colour = skimage.data.astronaut()
-    planes = sum(seconds(colour[..., channel])[0] for channel in range(3))
-    yield "the same in colour", f"{seconds(colour)[0] / planes:.2f}× the time of three grey planes"
+    planes = [deblurring(colour[..., channel]) for channel in range(3)]
+    times = ratio(deblurring(colour), lambda: [solve() for solve in planes])
+    yield "the same in colour", f"{times:.2f}× the time of three grey planes"
 
 
 def logging() -> Rows:
@@ -135,8 +135,8 @@ def logging() -> Rows:
             line = [sys.executable, "-m", "restore_cli", task, "in.npy", "--overwrite", "--quiet"]
             line += [flag.replace("lam", "lambda") for flag in flags]
             run = partial(subprocess.run, cwd=folder, check=True)
-            command = timed(partial(run, line))[0] / timed(partial(run, [*line, "--no-log"]))[0]
-        alone = timed(partial(solve, log=True))[0] / timed(solve)[0]
+            command = ratio(partial(run, line), partial(run, [*line, "--no-log"]))
+        alone = ratio(partial(solve, log=True), solve)
         yield (
             f"{task} 1024² with its log",
             f"{command:.2f}× the command with --no-log; {alone:.2f}× for the Python call",
@@ -149,13 +149,9 @@ def choosing_the_weight() -> Rows:
         (rc.denoise, {"noise": 0.05}, {}),
         (rc.deblur, {"noise": 0.01}, {"sigma": 2}),
     ):
-        image = rc.degrade(clean, **damage, **blur)
-        automatic, result = timed(lambda t=task, x=image, b=blur: t(x, **b), 2)
-        given = timed(lambda t=task, x=image, b=blur, r=result: t(x, lam=r.lam, **b), 2)[0]
-        yield (
-            f"{task.__name__} 2048² with automatic λ",
-            f"{automatic / given:.2f}× the time with λ given",
-        )
+        solve = partial(task, rc.degrade(clean, **damage, **blur), **blur)
+        times = ratio(solve, partial(solve, lam=solve().lam))
+        yield f"{task.__name__} 2048² with automatic λ", f"{times:.2f}× the time with λ given"
 
 
 def completion() -> Rows:

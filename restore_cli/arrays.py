@@ -30,6 +30,12 @@ def pixel_sample(image: Array) -> Array:
     return pixels[:, :: pixels.shape[1] // _SAMPLE | 1].astype(np.float64)
 
 
+def block_sums(planes: Array) -> Array:
+    """Sums over 2×2 blocks; for booleans, whether any is true."""
+    p = np.pad(planes, [(0, 0)] * (planes.ndim - 2) + [(0, n % 2) for n in planes.shape[-2:]])
+    return p[..., ::2, ::2] + p[..., 1::2, ::2] + p[..., ::2, 1::2] + p[..., 1::2, 1::2]
+
+
 def guess_axes(shape: Shape) -> str:
     match shape:
         case (_, _):

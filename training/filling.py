@@ -8,8 +8,7 @@ from numpy.random import Generator
 from PIL import Image, ImageDraw
 
 from restore_cli.arrays import Array
-from restore_cli.learned.planes import Hints
-from restore_cli.learned.smooth_fill import smooth_fill
+from restore_cli.learned.planes import Hints, smooth_fill
 
 
 class Filling:

@@ -76,6 +76,8 @@ FLAGS: dict[str, Flag] = {
     "header": Flag(MAIN, EITHER, "Whether the first row holds names. Default: detected."),
     "labels": Flag(MAIN, EITHER, "Whether the first column holds names. Default: detected."),
     "task": Flag(MAIN, get_args(schema.TaskName), "What to do to the input. Default: what its sidecar says, or deblur."),
+    "all_algos": Flag(MAIN, SWITCH, "Run every algorithm. The default, unless sweeping."),
+    "accuracy": Flag(MAIN, "X", "The objective error that every run is timed to. Default: the tolerance, or 1e-3."),
 
     "simulate": Flag(DAMAGE, SWITCH, "The input is clean: damage it, restore that, and score it."),
     "salt_pepper": Flag(DAMAGE, "P", "This share of the values becomes black or white."),
@@ -167,9 +169,10 @@ class GroupedOption(click.Option):
 
 
 @cache
-def option(name: str, flag: Flag | None = None, **attributes: Any) -> GroupedOption:
-    """The click option for a flag. Its value is None unless the flag is given."""
-    flag = flag or FLAGS[name]
+def option(name: str, multiple: bool = False, **changes: Any) -> GroupedOption:
+    """The click option for a flag, with any `changes` to it. It is None unless it is given."""
+    flag = FLAGS[name]._replace(**changes)
+    attributes: dict[str, Any] = {"multiple": multiple}
     spelling = flag_name(name)
     if flag.takes == EITHER:
         spelling += "/--no-" + spelling[2:]

@@ -28,21 +28,16 @@ class GroupNorm(Function):
     def accepts(self, shape: Shape) -> bool:
         return 1 <= len(shape) <= 5
 
-    def ball(self, like: Array) -> tuple[kernels.Grouping, Any, Array | None]:
+    def ball(self, like: Array) -> kernels.Ball:
         """The dual ball, as the kernels take it."""
-        if isinstance(self.weight, np.ndarray):
-            return (
-                self.grouping,
-                like.dtype.type(1),
-                as_field(np.require(self.weight, like.dtype, ["C", "W"])),
-            )
-        return self.grouping, like.dtype.type(self.weight), None
+        if not isinstance(self.weight, np.ndarray):
+            return self.grouping, like.dtype.type(self.weight), None
+        radii = as_field(np.require(self.weight, like.dtype, ["C", "W"]))
+        return self.grouping, like.dtype.type(1), radii
 
-    def _over(self, loop: Any, y: Array, field: Array, *numbers: float) -> list[Any]:
-        real = y.dtype.type
-        no_gradient = None, (np.ones(0, y.dtype), real(0))
-        arguments = *no_gradient, as_field(field), *self.ball(y), *map(real, numbers)
-        return kernels.over_rows(loop, as_field(y), *arguments)
+    def _over(self, loop: Any, y: Array, field: Array, *more: Any) -> list[Any]:
+        operand = None, (np.ones(0, y.dtype), y.dtype.type(0)), as_field(field)
+        return kernels.over_rows(loop, as_field(y), operand, self.ball(y), *more)
 
     def value(self, x: Array) -> float:
         return sum(total for total, _ in self._over(kernels.measure, x, x))
@@ -58,7 +53,7 @@ class GroupNorm(Function):
         blend(v, 1, projection, -step)
 
     def dual_step(self, y: Array, z: Array, step: Step, relax: float) -> None:
-        self._over(kernels.ascend, y, z, float(step), relax)
+        self._over(kernels.ascend, y, z, (y.dtype.type(step), y.dtype.type(relax)))
 
     def project_dual(self, y: Array) -> None:
         self.dual_step(y, y, 0.0, 1.0)

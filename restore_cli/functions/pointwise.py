@@ -70,9 +70,9 @@ class Pointwise(Function):
     def primal_step(
         self, x: Array, push: Array, point: Array, step: Step, theta: float, relax: float
     ) -> None:
-        arrays = flat(x), flat(push), flat(point)
-        numbers = _operand(step, x), x.dtype.type(theta), x.dtype.type(relax)
-        in_bands(kernels.primal_step(self.kind), x.size, x.size, *arrays, self.fit(x), *numbers)
+        blocks, rates = (flat(x), flat(push), flat(point)), tuple(map(x.dtype.type, (theta, relax)))
+        arguments = blocks, self.fit(x), _operand(step, x), rates
+        in_bands(kernels.primal_step(self.kind), x.size, x.size, *arguments)
 
     def dual_step(self, y: Array, z: Array, step: Step, relax: float) -> None:
         arguments = flat(y), flat(z), self.fit(y), _operand(step, y), y.dtype.type(relax)

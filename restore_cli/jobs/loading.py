@@ -59,9 +59,7 @@ def header_of(source: str) -> Header | None:
         return read_header(path)
 
 
-def load(
-    spec: Spec, options: Options, picture: Picture | None = None, *, solving: bool = True
-) -> Loaded:
+def load(spec: Spec, options: Options, picture: Picture | None = None) -> Loaded:
     """`picture` is the input, if it has been read already."""
     source = spec.input[0]
     like: Picture | Table
@@ -72,7 +70,7 @@ def load(
         like = picture or open_input(source, options)
         like = like.with_axes(spec.image.axes) if spec.image.axes else like
         # A solve takes nodata for missing, but damage and mass need a number in every pixel.
-        needs_numbers = not solving or spec.simulate or task_of(spec).measures_pair
+        needs_numbers = not spec.task or spec.simulate or task_of(spec).measures_pair
         numbers = like.unmarked() if needs_numbers else like
         # Counts are compared with the flat field's, whatever type each was stored in.
         values = (
@@ -87,18 +85,14 @@ def load(
 
 
 def load_if_it_fits(
-    spec: Spec,
-    options: Options,
-    needed: Callable[[Header], int],
-    cure: str = "give a smaller input",
-    solving: bool = True,
+    spec: Spec, options: Options, needed: Callable[[Header], int], cure: str
 ) -> Loaded:
     """For a job that cannot take tiles."""
     picture = None
     if not holds_table(spec.input[0], spec):
         header, picture = preview(spec.input[0], options)
         memory.require(needed(header), options, cure)
-    return load(spec, options, picture, solving=solving)
+    return load(spec, options, picture)
 
 
 def described(values: Array, picture: Picture, axes: str, spec: Spec, options: Options) -> Inputs:

@@ -164,24 +164,26 @@ def save_pictures(
 ) -> bytes | None:
     """The plot, report and overlay that were asked for; returns a thumbnail, if one was."""
     options = job.options
+    if not (options.plot or options.report or options.overlay or job.wants_thumbnail):
+        return None
+    from restore_cli.jobs.pictures import display, plots, reports
+
     if options.plot:
         with dispensable(options.plot):
-            from restore_cli.jobs.pictures.plots import result_plot
-
-            write_bytes(options.plot, result_plot(result, plot_format(options.plot)))
+            write_bytes(options.plot, plots.result_plot(result, plot_format(options.plot)))
     if options.report:
         with dispensable(options.report):
-            from restore_cli.jobs.pictures.reports import result_report
-
-            write_text(options.report, result_report(job, inputs, result, record))
-    if options.overlay:
+            write_text(options.report, reports.result_report(job, inputs, result, record))
+    if options.overlay and task_of(result.spec).product is not MASK:
+        warn("--overlay outlines a segmentation, so none was written")
+    elif options.overlay:
         with dispensable(options.overlay):
-            _save_overlay(options.overlay, inputs, result)
+            if (shown := display.display_for(inputs, result)).place:
+                note(f"the overlay shows {shown.place}")
+            save_raster(options.overlay, shown.after(result))
     if job.wants_thumbnail:
         with dispensable("its picture in the report"):
-            from restore_cli.jobs.pictures.display import display_for
-
-            return display_for(inputs, result).thumbnail(result)
+            return display.display_for(inputs, result).thumbnail(result)
     return None
 
 
@@ -194,18 +196,6 @@ def dispensable(picture: Path | str) -> Iterator[None]:
         if interrupts.received():
             raise
         warn(f"{picture} was not written: {str(error) or type(error).__name__}")
-
-
-def _save_overlay(path: Path, inputs: Inputs, result: Result) -> None:
-    from restore_cli.jobs.pictures.display import display_for
-
-    if task_of(result.spec).product is not MASK:
-        warn("--overlay outlines a segmentation, so none was written")
-        return
-    display = display_for(inputs, result)
-    if display.place:
-        note(f"the overlay shows {display.place}")
-    save_raster(path, display.after(result))
 
 
 def _save_arrows(path: Path, inputs: Inputs, result: Result) -> None:

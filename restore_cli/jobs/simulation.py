@@ -45,7 +45,7 @@ def degrade_files(request: Request) -> Iterator[dict[str, Any]]:
 
 def _degrade(job: Job) -> dict[str, Any]:
     spec, damage, output = job.spec, job.spec.degradation, job.output
-    loaded = load_if_it_fits(spec, job.options, memory.needed_for_damage, solving=False)
+    loaded = load_if_it_fits(spec, job.options, memory.needed_for_damage, "give a smaller input")
     like = loaded.like
     assert output and isinstance(like, Picture)
     mask_file = None

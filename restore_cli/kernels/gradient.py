@@ -21,6 +21,12 @@ T = TypeVar("T")
 Stencil = tuple[Array, float]
 # Whether a norm spans (the components, the channels).
 Grouping = tuple[bool, bool]
+# The radius is one number, or else one for each group.
+Ball = tuple[Grouping, float, Array | None]
+# (x, the stencil, w) stands for Dx − w, of which either part may be None.
+Operand = tuple[Array | None, Stencil, Array | None]
+# (the size of a step, its relaxation or the metric's weight)
+Pace = tuple[float, float]
 
 
 def over_rows(loop: Callable[..., T], field: Array, *arguments: Any) -> list[T]:
@@ -109,23 +115,21 @@ def _sum_squares(squares: Array, rows: Array, grouping: Grouping) -> None:
 
 
 @inlined
-def _shrinkage(
-    factors: Array,
-    rows: Array,
-    grouping: Grouping,
-    radius: float,
-    radii: Array | None,
-    z: int,
-    i: int,
-) -> None:
+def _radius(radius: float, radii: Array | None, index: Any) -> float:
+    return radius if radii is None else radii[index]
+
+
+@inlined
+def _shrinkage(factors: Array, rows: Array, ball: Ball, z: int, i: int) -> None:
     """The factor that brings each group of `rows` into its ball."""
+    grouping, radius, radii = ball
     _sum_squares(factors, rows, grouping)
     by_component, by_channel = _group_counts(rows, grouping)
     for k in range(by_component):
         for c in range(by_channel):
             factor = factors[k, c]
             for j in range(factor.size):
-                limit = radius if radii is None else radii[k, c, z, i, j]
+                limit = _radius(radius, radii, (k, c, z, i, j))
                 length = math.sqrt(factor[j])
                 factor[j] = limit / length if length > limit else np.float32(1)
 
@@ -178,22 +182,11 @@ def adjoint(
 
 @kernel
 def ascend(
-    start: int,
-    stop: int,
-    scratch: Array,
-    y: Array,
-    x: Array | None,
-    stencil: Stencil,
-    w: Array | None,
-    grouping: Grouping,
-    radius: float,
-    radii: Array | None,
-    step: float,
-    relax: float,
+    start: int, stop: int, scratch: Array, y: Array, operand: Operand, ball: Ball, pace: Pace
 ) -> None:
     """y ← y + β(Π(y + σ(Dx − w)) − y), where Π projects each group on its ball."""
-    rows, factors = scratch[0], scratch[1]
-    by_component, by_channel = _group_counts(rows, grouping)
+    rows, factors, (x, stencil, w), (step, relax) = scratch[0], scratch[1], operand, pace
+    by_component, by_channel = _group_counts(rows, ball[0])
     keep = np.float32(1) - relax
     for index in range(start, stop):
         z, i = divmod(index, y.shape[3])
@@ -203,7 +196,7 @@ def ascend(
                 row, dual = rows[k, c], y[k, c, z, i]
                 for j in range(row.size):
                     row[j] = dual[j] + step * row[j]
-        _shrinkage(factors, rows, grouping, radius, radii, z, i)
+        _shrinkage(factors, rows, ball, z, i)
         for k in range(rows.shape[0]):
             for c in range(rows.shape[1]):
                 row, dual = rows[k, c], y[k, c, z, i]
@@ -214,19 +207,11 @@ def ascend(
 
 @kernel
 def measure(
-    start: int,
-    stop: int,
-    scratch: Array,
-    y: Array,
-    x: Array | None,
-    stencil: Stencil,
-    w: Array | None,
-    grouping: Grouping,
-    radius: float,
-    radii: Array | None,
+    start: int, stop: int, scratch: Array, y: Array, operand: Operand, ball: Ball
 ) -> tuple[float, float]:
     """The weighted sum of the groups' lengths in Dx − w, and ⟨Dx − w, Πy⟩."""
     rows, squares, duals = scratch[0], scratch[1], scratch[2]
+    (x, stencil, w), (grouping, radius, radii) = operand, ball
     by_component, by_channel = _group_counts(rows, grouping)
     total = pairing = 0.0
     for index in range(start, stop):
@@ -237,17 +222,14 @@ def measure(
             for c in range(by_channel):
                 square = squares[k, c]
                 for j in range(square.size):
-                    weight = radius if radii is None else radii[k, c, z, i, j]
+                    weight = _radius(radius, radii, (k, c, z, i, j))
                     total += weight * math.sqrt(square[j])
         _load(duals, None, stencil, y, z, i)
-        _shrinkage(squares, duals, grouping, radius, radii, z, i)
+        _shrinkage(squares, duals, ball, z, i)
         for k in range(rows.shape[0]):
             for c in range(rows.shape[1]):
-                row, dual, factor = (
-                    rows[k, c],
-                    duals[k, c],
-                    squares[k % by_component, c % by_channel],
-                )
+                row, dual = rows[k, c], duals[k, c]
+                factor = squares[k % by_component, c % by_channel]
                 for j in range(row.size):
                     pairing += row[j] * factor[j] * dual[j]
     return total, pairing
@@ -255,27 +237,16 @@ def measure(
 
 @kernel
 def sweep_pixels(
-    start: int,
-    stop: int,
-    scratch: Array,
-    y: Array,
-    u: Array,
-    stencil: Stencil,
-    grouping: Grouping,
-    radius: float,
-    radii: Array | None,
-    parity: tuple[int, int],
-    step: float,
-    weight: float,
+    start: int, stop: int, scratch: Array, y: Array, operand: Any, ball: Ball, pace: Pace
 ) -> None:
     """A projected step on the edges of every second pixel, then the others, in rows of one parity.
 
     Pixels of one colour share no neighbour, so their steps are independent. Keeps
-    u = x̄ − weight·Dᵀ(y − yᵏ).
+    u = x̄ − weight·Dᵀ(y − yᵏ). The `operand` is u, the stencil, and the parities of z and y.
     """
-    rows, factors = scratch[0], scratch[1]
+    rows, factors, (u, stencil, parity), (step, weight) = scratch[0], scratch[1], operand, pace
     components, channels, width = rows.shape
-    by_component, by_channel = _group_counts(rows, grouping)
+    by_component, by_channel = _group_counts(rows, ball[0])
     scales, share = stencil
     for index in range(start, stop):
         z, i = divmod(index, y.shape[3])
@@ -288,7 +259,7 @@ def sweep_pixels(
                     row, dual = rows[k, c], y[k, c, z, i]
                     for j in range(width):
                         row[j] = dual[j] + step * row[j]
-            _shrinkage(factors, rows, grouping, radius, radii, z, i)
+            _shrinkage(factors, rows, ball, z, i)
             for k in range(components):
                 for c in range(channels):
                     row, dual = rows[k, c], y[k, c, z, i]
@@ -310,26 +281,15 @@ def sweep_pixels(
 
 @kernel
 def sweep_edges(
-    start: int,
-    stop: int,
-    scratch: Array,
-    y: Array,
-    u: Array,
-    k: int,
-    scale: float,
-    radius: float,
-    radii: Array | None,
-    parity: int,
-    weight: float,
+    start: int, stop: int, scratch: Array, y: Array, u: Array, ball: Ball, edges: Any, push: float
 ) -> None:
-    """Exact minimisation over the even or the odd edges of component k, which are disjoint.
+    """Exact minimisation over the `edges` of one component and parity, which are disjoint.
 
-    For an edge from a to b: y′ = clip(y + (u_b − u_a)/2t), d = t(y′ − y), u_a += d, u_b −= d.
+    For an edge from a to b: y′ = clip(y + (u_b − u_a)/2t), d = t(y′ − y), u_a += d, u_b −= d,
+    where t is `push`.
     """
-    axis = k - y.shape[0]
-    push = weight * scale
-    step = np.float32(0.5) / push
-    moves = scratch[0, 0, 0]
+    (k, parity), (_, radius, radii) = edges, ball
+    axis, step, moves = k - y.shape[0], np.float32(0.5) / push, scratch[0, 0, 0]
     for index in range(start, stop):
         z, i = divmod(index, y.shape[3])
         if axis != -1 and (i if axis == -2 else z) % 2 != parity:
@@ -338,7 +298,7 @@ def sweep_edges(
             dual = y[k, c, z, i]
             near, far = _edge_ends(u[c], z, i, axis)
             for j in range(near.size):
-                limit = radius if radii is None else radii[k, c, z, i, j]
+                limit = _radius(radius, radii, (k, c, z, i, j))
                 new = min(max(dual[j] + step * (far[j] - near[j]), -limit), limit)
                 new = new if (axis != -1) | (j & 1 == parity) else dual[j]
                 moves[j] = push * (new - dual[j])

@@ -201,17 +201,9 @@ def read_flow(start: int, stop: int, room: Array, weights: Array, flow: Array) -
 
 
 @kernel
-def costs_and_exponents(
-    start: int,
-    stop: int,
-    image: Array,
-    colours: Array,
-    alpha: float,
-    beta: float,
-    costs: Array,
-    exponents: Array,
-) -> None:
+def costs_and_exponents(start: int, stop: int, image: Array, model: Any, out: Any) -> None:
     """α(‖I − μ_f‖² − ‖I − μ_b‖²) for each pixel, and −βΣ|ΔI| for each edge (−∞ off the grid)."""
+    (colours, alpha, beta), (costs, exponents) = model, out
     channels, depth, height, width = image.shape
     for index in range(start, stop):
         z, i = divmod(index, height)

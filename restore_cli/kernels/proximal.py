@@ -120,17 +120,8 @@ def _maximiser(kind: int, y: float, target: float, weight: float) -> float:
 def primal_step(kind: int) -> Callable[..., None]:
     """point ← prox_τf(x − τ·push), push ← point + θ(point − x), x ← x + α(point − x)."""
 
-    def loop(
-        start: int,
-        stop: int,
-        x: Array,
-        push: Array,
-        point: Array,
-        fit: Fit,
-        step: Step,
-        theta: float,
-        relax: float,
-    ) -> None:
+    def loop(start: int, stop: int, blocks: Any, fit: Fit, step: Step, rates: Any) -> None:
+        (x, push, point), (theta, relax) = blocks, rates
         for i in range(np.uint64(start), np.uint64(stop)):
             old, tau = x[i], _at(step, i)
             new = proximal_point(kind, old - tau * push[i], fit, i, tau)

@@ -9,6 +9,7 @@ The result is the same for any number of iterations a pass, and of threads.
 
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -24,6 +25,8 @@ from restore_cli.kernels.vectors import aligned_zeros
 # f*(−Dᵀỹ) of the iteration before.
 _OBJECTIVE = 2
 SPARE_COLUMNS = 16
+# (top, bottom, their drift, the rows of a unit, whether the pass is a leap's last)
+Band = tuple[int, int, tuple[int, int], int, bool]
 
 
 def workspace(width: int, dtype: DTypeLike) -> Array:
@@ -76,19 +79,8 @@ def sweep(form: Form, by_blocks: bool, logged: bool) -> Callable[..., None]:
     iteration can be measured afterwards.
     """
 
-    def loop(
-        top: int,
-        bottom: int,
-        drift: tuple[int, int],
-        rows: int,
-        spare: Array,
-        tally: Array,
-        grid: Grid,
-        fit: Fit,
-        table: Array,
-        is_last: bool,
-    ) -> None:
-        end = grid.x.shape[1]
+    def loop(band: Band, spare: Array, tally: Array, grid: Grid, fit: Fit, table: Array) -> None:
+        (top, bottom, drift, rows, is_last), end = band, grid.x.shape[1]
         for front in range(top, bottom + 2 * len(table)):
             for k in range(len(table)):
                 steps, sums, unit = table[k], tally[k], front - k
@@ -122,15 +114,9 @@ def measure(form: Form) -> Callable[..., tuple[float, ...]]:
     certifiable = form[0] == SQUARED
 
     def loop(
-        start: int,
-        stop: int,
-        spare: Array,
-        grid: Grid,
-        fit: Fit,
-        relax: float,
-        pairs: bool,
-        whole: bool,
+        start: int, stop: int, spare: Array, grid: Grid, fit: Fit, relax: float, wanted: Any
     ) -> tuple[float, ...]:
+        pairs, whole = wanted
         prior = paired = own = dual = 0.0
         for i in range(start, stop):
             prior += variation(form, grid, i)

@@ -5,19 +5,22 @@
 with a level s that falls from pass to pass. The fit counts only what was seen.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
+from scipy import ndimage
 
 from restore_cli.arrays import Array
 from restore_cli.learned.clipping import CLIPPED, clipped_lights
 from restore_cli.learned.flat_start import flat_start
 from restore_cli.learned.least_squares import Spread, fit_step, uneven_fit_step
 from restore_cli.learned.network import cleaned
-from restore_cli.learned.planes import Hints
+from restore_cli.learned.planes import Hints, smooth_fill
 from restore_cli.light import light_per_value, to_encoded, to_linear
-from restore_cli.operators.canvas import Canvas, power
+from restore_cli.notes import note, warn
+from restore_cli.operators.canvas import Canvas, averaged, power
 
 # These numbers were measured on Set12 and two other photographs, under shakes, discs and Gaussians.
 # More passes gain under 0.1 dB.
@@ -46,6 +49,14 @@ _MIRRORS = np.s_[:, :], np.s_[::-1, ::-1], np.s_[::-1, :], np.s_[:, ::-1]
 _GLOW = 0.01
 # The network has seen nothing far beyond black and white, so brighter light goes round it.
 _DARKEST, _BRIGHTEST = -0.2, 1.2
+# Half of a region is left as shot at this misfit, or at so many times the noise. Sound kernels stay
+# below it on Levin's and Köhler's sets, and the lights of night scenes are far above.
+_MISFIT, _MISFIT_PER_NOISE = 0.025, 2
+# In pixels: the side over which misfit is averaged, and that by which a region then grows.
+_REGION, _GROWTH = 15, 9
+# Less excess of squared misfit than this is not worth starting again for.
+_CLEARLY = 2
+_FORCE = "(--no-inexact-blur deblurs them too)"
 
 
 @dataclass(frozen=True)
@@ -61,7 +72,11 @@ class Shot:
 
 
 class Deblurring:
-    def __init__(self, shot: Shot, noise: float, canvas: Canvas | None = None) -> None:
+    """A `plain` one takes the noise for white, and uses one network whatever the kernel."""
+
+    def __init__(
+        self, shot: Shot, noise: float, canvas: Canvas | None = None, plain: bool = False
+    ) -> None:
         self.shot, self.noise = shot, noise
         reach = tuple(side + 2 * _SPARE for side in shot.kernel.shape)
         self.canvas = canvas = canvas or Canvas(shot.data.shape[1:], reach)
@@ -74,10 +89,10 @@ class Deblurring:
         self.passes = 0
         passed, is_fine = power(self.blur), canvas.laplacian > 2
         is_thin = passed.sum(where=is_fine) > _THIN * passed.sum()
-        self.stays_white = bool(is_thin) and not (shot.is_inexact or shot.is_linear)
+        self.stays_white = bool(is_thin) and not (plain or shot.is_inexact or shot.is_linear)
         #: The noise's power at each frequency.
         self.noise_power: Array | float = noise**2
-        if shot.is_inexact:
+        if shot.is_inexact and not plain:
             falling = min(noise, _MOST_FALLING) ** 2 / (canvas.laplacian + _FALLING_FROM**-2)
             self.noise_power = (_WHITE_SHARE * noise) ** 2 + falling
 
@@ -170,3 +185,35 @@ class Deblurring:
         placed = np.zeros(self.canvas.shape, np.float32)
         placed[self.canvas.frame] = plane
         return placed
+
+
+def deblurrings(shot: Shot, noise: float) -> Iterator[tuple[Array, float]]:
+    """The frame after each pass, and the sum of the squares that it leaves unexplained.
+
+    Around lights far above white, and where something moved, any kernel rings. Such regions are
+    smoothed over in the data, so that no ring starts there, and are put back into the result.
+    """
+    deblurring, aside = Deblurring(shot, noise), None
+    for level in deblurring.levels:
+        frame, squares = deblurring.advance(level), deblurring.squared_residual()
+        is_checked = shot.is_inexact and aside is None and deblurring.passes == 1
+        if is_checked and (aside := _unexplained(shot, squares, noise)) is not None:
+            del frame, deblurring
+            deblurring = Deblurring(replace(shot, data=shot.data - aside), noise)
+            frame, squares = deblurring.advance(level), deblurring.squared_residual()
+        yield frame if aside is None else frame + aside, float(squares.sum(dtype=float))
+
+
+def _unexplained(shot: Shot, squares: Array, noise: float) -> Array | None:
+    """The part of the data that is not to be deblurred, if there is one."""
+    bearable = len(shot.data) * max(_MISFIT, _MISFIT_PER_NOISE * noise) ** 2
+    excess = averaged(squares, _REGION) / bearable
+    # At the frame's edge, the first pass is still guessing what lay outside.
+    if excess[_REGION:-_REGION, _REGION:-_REGION].max(initial=0) < _CLEARLY:
+        return None
+    share = averaged(ndimage.maximum_filter(1 - 1 / (1 + excess**4), _GROWTH), _GROWTH)
+    if share.mean() > 0.5:
+        warn(f"the blur fits less than half of the frame; the other parts stay as shot {_FORCE}")
+    else:
+        note(f"parts that would ring, at bright lights or moving things, stay as shot {_FORCE}")
+    return share * (shot.data - smooth_fill(shot.data, share > 0.5))

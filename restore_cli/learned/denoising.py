@@ -6,8 +6,7 @@ import numpy as np
 
 from restore_cli.arrays import Array
 from restore_cli.learned.network import cleaned
-from restore_cli.learned.planes import Hints
-from restore_cli.learned.smooth_fill import smooth_fill
+from restore_cli.learned.planes import Hints, smooth_fill
 
 #: The network was trained on this many passes over holes.
 FILLING_PASSES = 3

@@ -13,17 +13,11 @@ _DUAL_STEP = 0.3
 
 
 def cut_problem(
-    image: Array,
-    foreground: Array,
-    background: Array,
-    alpha: float,
-    beta: float,
-    dtype: type[np.floating],
+    image: Array, colours: Array, alpha: float, beta: float, dtype: type[np.floating]
 ) -> CutProblem:
-    """c = α(‖I − μ_f‖² − ‖I − μ_b‖²) and w = exp(−β Σ_channels |ΔI|)."""
+    """c = α(‖I − μ_f‖² − ‖I − μ_b‖²) and w = exp(−β Σ_channels |ΔI|), for colours μ_f and μ_b."""
     costs = np.empty((1, *image.shape[1:]), dtype)
     weights = np.empty(Gradient(costs.shape).field_shape, dtype)
-    colours = np.array([foreground, background])
-    arguments = image, colours, alpha, beta, costs, weights
+    arguments = image, (colours, alpha, beta), (costs, weights)
     in_bands(costs_and_exponents, image.shape[1] * image.shape[2], image.size, *arguments)
     return CutProblem(costs, np.exp(weights, out=weights), _DUAL_STEP)

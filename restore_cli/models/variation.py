@@ -62,7 +62,7 @@ def generalized_variation(image: Array, smoothness: Smoothness, step: float) -> 
     gradient = smoothness.gradient(image.shape)
     alpha = smoothness.second_order
     terms = [
-        TotalVariation(gradient, smoothness.norm(), slope_block=1, step=step),
+        TotalVariation(gradient, smoothness.norm(), slope=1, step=step),
         Term(smoothness.norm(alpha), {1: SymmetrizedGradient(gradient)}, 1.5 * alpha * step),
     ]
     slopes = gradient.apply(image) if alpha < 1 else np.zeros(gradient.output_shape, image.dtype)

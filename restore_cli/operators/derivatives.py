@@ -9,7 +9,7 @@ import numpy as np
 
 from restore_cli.arrays import Array, Shape
 from restore_cli.kernels import gradient as kernels
-from restore_cli.kernels.symmetrized import add_windows
+from restore_cli.kernels.stencils import add_windows
 from restore_cli.kernels.threads import in_bands
 from restore_cli.operators.fourier import Fourier
 from restore_cli.operators.operator import Operator

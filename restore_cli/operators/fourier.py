@@ -24,11 +24,6 @@ def fast_size(size: int, primes: Shape = (2, 3, 5)) -> int:
         size += 1
 
 
-def corner(shape: Shape) -> tuple[slice, ...]:
-    """The window of that shape at the origin of a larger array."""
-    return tuple(slice(size) for size in shape)
-
-
 def filtered_rows(rows: Array, gains: Array, length: int | None = None) -> Array:
     """Each row padded with zeros to `length` or a fast size, filtered, and cut back."""
     length = length or fast_size(rows.shape[-1])

@@ -7,7 +7,7 @@ from scipy import fft
 
 from restore_cli.arrays import Array, Blocks
 from restore_cli.functions.pointwise import Equality
-from restore_cli.kernels.flux import relax_colour
+from restore_cli.kernels.stencils import relax_colour
 from restore_cli.kernels.threads import bands, in_bands
 from restore_cli.kernels.vectors import blend
 from restore_cli.operators.derivatives import Gradient

@@ -13,35 +13,28 @@ from restore_cli.problem.term import Term, TermValue
 
 
 class TotalVariation(Term):
-    """‖Dx‖ in a group norm, on block `block`; ‖Dx − w‖ if w is the block `slope_block`."""
+    """‖Dx‖ in a group norm; ‖Dx − w‖ if w is the block `slope`."""
 
     function: GroupNorm
 
     def __init__(
-        self,
-        gradient: Gradient,
-        norm: GroupNorm | None = None,
-        *,
-        block: int = 0,
-        slope_block: int | None = None,
-        step: float | None = None,
+        self, gradient: Gradient, norm: GroupNorm, step: float, slope: int | None = None
     ) -> None:
-        operators: dict[int, Operator] = {block: gradient}
-        if slope_block is not None:
-            operators[slope_block] = Identity(gradient.output_shape, -1)
-        super().__init__(norm or GroupNorm(), operators, step)
-        self.gradient, self.block, self.slope_block = gradient, block, slope_block
-        self.has_sweep = slope_block is None
+        operators: dict[int, Operator] = {0: gradient}
+        if slope is not None:
+            operators[slope] = Identity(gradient.output_shape, -1)
+        super().__init__(norm, operators, step)
+        self.gradient, self.slope = gradient, slope
+        self.has_sweep = slope is None
 
-    def _over_rows(self, loop: Any, y: Array, x: Blocks, *numbers: float) -> list[Any]:
+    def _over_rows(self, loop: Any, y: Array, x: Blocks, *more: Any) -> list[Any]:
         shape = self.gradient.field_shape
-        slope = None if self.slope_block is None else x[self.slope_block].reshape(shape)
-        argument = x[self.block].reshape(shape[1:]), self.gradient.stencil(y), slope
-        rest = *self.function.ball(y), *map(y.dtype.type, numbers)
-        return kernels.over_rows(loop, y.reshape(shape), *argument, *rest)
+        w = None if self.slope is None else x[self.slope].reshape(shape)
+        operand = x[0].reshape(shape[1:]), self.gradient.stencil(y), w
+        return kernels.over_rows(loop, y.reshape(shape), operand, self.function.ball(y), *more)
 
     def dual_step(self, y: Array, x: Blocks, step: Step, relax: float = 1.0) -> None:
-        self._over_rows(kernels.ascend, y, x, float(step), relax)
+        self._over_rows(kernels.ascend, y, x, (y.dtype.type(step), y.dtype.type(relax)))
 
     def measure(self, x: Blocks, y: Array) -> TermValue:
         values, pairings = zip(*self._over_rows(kernels.measure, y, x), strict=True)
@@ -57,15 +50,15 @@ class TotalVariation(Term):
     def sweep(self, y: Array, u: Blocks, weight: float) -> None:
         real, scales = y.dtype.type, self.gradient.scales
         field = y.reshape(self.gradient.field_shape)
-        image = u[self.block].reshape(self.gradient.image_shape)
-        grouping, *ball = self.function.ball(y)
+        image = u[0].reshape(self.gradient.image_shape)
+        ball = self.function.ball(y)
         if self.edges_are_independent:
             for k, parity in product(range(len(scales)), range(2)):
-                block = k, real(scales[k]), *ball, parity, real(weight)
-                kernels.over_rows(kernels.sweep_edges, field, image, *block)
+                push = real(weight) * real(scales[k])
+                kernels.over_rows(kernels.sweep_edges, field, image, ball, (k, parity), push)
             return
         # The edges of one pixel have the Gram matrix diag(s²) + ssᵀ, which bounds their step.
         step = 1 / (weight * (scales @ scales + scales.max() ** 2))
         for parities in product(range(len(scales) - 1), range(2)):
-            colour = self.gradient.stencil(y), grouping, *ball, parities, real(step), real(weight)
-            kernels.over_rows(kernels.sweep_pixels, field, image, *colour)
+            operand, pace = (image, self.gradient.stencil(y), parities), (real(step), real(weight))
+            kernels.over_rows(kernels.sweep_pixels, field, operand, ball, pace)

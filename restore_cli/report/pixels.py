@@ -23,7 +23,7 @@ _SAMPLE = 250_000
 _TAIL = 0.001
 
 
-class Box(NamedTuple):
+class Crop(NamedTuple):
     left: int
     top: int
     right: int
@@ -102,12 +102,12 @@ def sampled(raster: Raster, side: int) -> Raster:
     return raster.resize(fitted(raster, side, side).size, Image.Resampling.NEAREST)
 
 
-def detailed_boxes(raster: Raster, side: int, count: int) -> list[Box]:
+def detailed_boxes(raster: Raster, side: int, count: int) -> list[Crop]:
     """Up to `count` squares, apart from each other, where the picture has the most edges."""
     width, height = min(side, raster.width), min(side, raster.height)
     grey = raster.convert("L")
 
-    def edges(box: Box) -> float:
+    def edges(box: Crop) -> float:
         # Averaged first, so that noise does not pass for detail.
         levels = np.asarray(grey.crop(box).reduce(4), np.float32)
         return sum(float(np.square(np.diff(levels, axis=axis)).sum()) for axis in (0, 1))
@@ -116,11 +116,11 @@ def detailed_boxes(raster: Raster, side: int, count: int) -> list[Box]:
         return range(length % step // 2, length - step + 1, step)
 
     boxes = [
-        Box(left, top, left + width, top + height)
+        Crop(left, top, left + width, top + height)
         for top in starts(raster.height, height)
         for left in starts(raster.width, width)
     ]
-    chosen: list[Box] = []
+    chosen: list[Crop] = []
     for box in sorted(boxes, key=edges, reverse=True):
         if all(
             abs(box.left - other.left) > width or abs(box.top - other.top) > height

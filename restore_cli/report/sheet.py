@@ -7,7 +7,7 @@ from typing import NamedTuple
 from PIL import Image, ImageDraw, ImageFont
 
 from restore_cli.report.drawing import font_file
-from restore_cli.report.pixels import Box, Raster, detailed_boxes, fitted
+from restore_cli.report.pixels import Crop, Raster, detailed_boxes, fitted
 
 # Reduction hides the noise and the staircases that are being judged, so a picture larger than
 # this is shown reduced, above a detail at full resolution.
@@ -18,14 +18,14 @@ _GAP, _CAPTION = 14, 44
 _FRAME = (255, 210, 0)
 
 
-class Tile(NamedTuple):
+class Panel(NamedTuple):
     label: str
     remark: str = ""
     #: None leaves the place empty, as for a run that diverged.
     raster: Raster | None = None
 
 
-def contact_sheet(tiles: Sequence[Tile], columns: int) -> Raster:
+def contact_sheet(tiles: Sequence[Panel], columns: int) -> Raster:
     """The tiles' rasters have one size, and the first tile has one."""
     rasters = [tile.raster for tile in tiles if tile.raster]
     is_large = max(rasters[0].size) > _LARGEST_WHOLE
@@ -52,7 +52,7 @@ def contact_sheet(tiles: Sequence[Tile], columns: int) -> Raster:
     return sheet
 
 
-def _picture(raster: Raster, box: Box | None) -> Raster:
+def _picture(raster: Raster, box: Crop | None) -> Raster:
     if box is None:
         is_small = max(raster.size) < _NARROWEST
         return fitted(raster, _DETAIL, _DETAIL) if is_small else raster

@@ -9,7 +9,7 @@ from math import sqrt
 from typing import NamedTuple
 
 from restore_cli.report.markup import Markup, asset, filled, image, tag
-from restore_cli.report.pixels import Box, Raster, detailed_boxes, fitted, jpeg, png
+from restore_cli.report.pixels import Crop, Raster, detailed_boxes, fitted, jpeg, png
 
 # Each budget is for all the layers together.
 _WHOLE_BYTES = 2_600_000
@@ -23,12 +23,12 @@ class Layer(NamedTuple):
     raster: Raster
 
 
-def viewer(layers: Sequence[Layer], remarks: Iterable[str], right: int = 1) -> Markup:
-    """The layers have one size. The first starts on the left, and number `right` on the right."""
+def viewer(layers: Sequence[Layer], remarks: Iterable[str]) -> Markup:
+    """The layers have one size. The first starts on the left, and the second on the right."""
     width, height = layers[0].raster.size
-    right = min(right, len(layers) - 1)
+    right = min(1, len(layers) - 1)
     values_per_pixel = sum(len(layer.raster.getbands()) for layer in layers)
-    boxes: list[Box] = []
+    boxes: list[Crop] = []
     overviews = _whole(layers, values_per_pixel)
     if overviews is None:
         side = min(int(sqrt(_DETAIL_VALUES / (_DETAILS * values_per_pixel))), _LARGEST_DETAIL)

@@ -1,24 +1,32 @@
 """`auto`: the method that measures fastest for the structure that a problem has."""
 
 from dataclasses import replace
-from itertools import repeat
+from itertools import count, repeat
+from math import sqrt
 from typing import NamedTuple
 
+import numpy as np
+
+from restore_cli.arrays import Array
+from restore_cli.kernels import graph_cut as kernels
+from restore_cli.kernels.threads import in_bands
+from restore_cli.kernels.vectors import squared_distance
 from restore_cli.problem.cut import CutProblem
 from restore_cli.problem.problem import Problem
 from restore_cli.problem.total_variation import TotalVariation
 from restore_cli.solvers import steps as step_rules
-from restore_cli.solvers.balancing import balanced
 from restore_cli.solvers.dual_metric import choose_inner, dual_metric, metric_steps
 from restore_cli.solvers.fourier_metric import fourier_grid, fourier_metric
 from restore_cli.solvers.fused import Fused, fused_primal_dual
-from restore_cli.solvers.iterate import Iterates
-from restore_cli.solvers.max_flow import max_flow
+from restore_cli.solvers.iterate import Iterate, Iterates
 from restore_cli.solvers.nested.outer import nested
 from restore_cli.solvers.steps import Schedule, Steps
 from restore_cli.spec.schema import SolverSpec
 
 _RELAX = 1.8
+# Epochs grow geometrically and then end, so the usual convergence proof applies from there.
+_FIRST_EPOCH, _GROWTH, _EPOCHS = 8, 1.3, 24
+_MOST_CHANGE = 10.0
 
 
 class _Ramp(NamedTuple):
@@ -40,7 +48,7 @@ def can_accelerate(problem: Problem) -> bool:
 
 def fastest(problem: Problem, settings: SolverSpec) -> Iterates:
     if isinstance(problem, CutProblem):
-        return max_flow(problem)
+        return _max_flow(problem)
     if iterates := nested(problem):
         return iterates
     if grid := fourier_grid(problem):
@@ -49,7 +57,7 @@ def fastest(problem: Problem, settings: SolverSpec) -> Iterates:
         rule = step_rules.relaxed_acceleration if problem.certified else step_rules.accelerated
         return fused_primal_dual(problem, rule(problem))
     if any(term.step is None for term in problem.terms):
-        return balanced(problem, step_rules.suited_dual_steps(problem, settings), _RELAX)
+        return _balanced(problem, step_rules.suited_dual_steps(problem, settings), _RELAX)
     term, *others = problem.terms
     if not others and term.has_exact_metric:
         exactly = choose_inner(problem, None, None)
@@ -69,3 +77,50 @@ def _ramp(problem: Problem, settings: SolverSpec, ramp: _Ramp) -> Schedule:
     dual = step_rules.suited_dual_steps(problem, settings, ramp.boost)
     steps = Steps(step_rules.primal_steps(problem, dual), dual, relax=_RELAX, dual_relax=_RELAX)
     return step_rules.ramped(problem, steps, ramp.share, ramp.growth)
+
+
+def _balanced(problem: Problem, dual: list[float], relax: float) -> Iterates:
+    """Learns the steps, as PDLP does: each epoch moves log σⱼ halfway to ‖Δyⱼ‖/(‖Kⱼ‖‖Δx‖)."""
+    iterate = Iterate.first(problem)
+    for epoch in count():
+        primal = step_rules.primal_steps(problem, dual)
+        x, y = ([block.copy() for block in blocks] for blocks in (iterate.x, iterate.y))
+        for _ in range(round(_FIRST_EPOCH * _GROWTH**epoch)) if epoch < _EPOCHS else count():
+            iterate.primal_step(problem, primal, 1, relax)
+            iterate.dual_step(problem, dual, relax)
+            yield iterate
+        primal_move = _distance(iterate.x, x)
+        for j, term in enumerate(problem.terms):
+            reach, dual_move = term.norm * primal_move, _distance([iterate.y[j]], [y[j]])
+            if dual_move > 0:
+                change = sqrt(dual_move / reach / dual[j]) if reach > 0 else _MOST_CHANGE
+                dual[j] *= min(max(change, 1 / _MOST_CHANGE), _MOST_CHANGE)
+
+
+def _distance(now: list[Array], before: list[Array]) -> float:
+    return sqrt(sum(squared_distance(a, b)[0] for a, b in zip(now, before, strict=True)))
+
+
+def _max_flow(problem: CutProblem) -> Iterates:
+    """Solves a cut exactly in one iteration: a maximum flow is the optimal dual variable."""
+    height, width = problem.costs.shape[-2:]
+    excess = problem.costs.astype(np.float64).reshape(-1)
+    size = excess.size
+    weights = problem.weights.reshape(-1, size)
+    strides = (height * width, width, 1)[-len(weights) :]
+    offsets = np.array([sign * stride for stride in strides for sign in (1, -1)])
+    room, forest = np.empty((size, len(offsets))), kernels.Forest.empty(size)
+    in_bands(kernels.open_edges, size, size, room, weights, offsets)
+
+    def saturate(start: int, stop: int) -> None:
+        part = kernels.Forest(*(array[start:stop] for array in forest))
+        kernels.saturate(excess[start:stop], room[start:stop], offsets, part)
+
+    # Flow within a band is valid flow, so the threads leave only what must cross between bands.
+    if len(in_bands(saturate, size, size)) > 1:
+        saturate(0, size)
+
+    cut = (forest.side < 0).astype(problem.dtype).reshape(problem.costs.shape)
+    flow = np.empty_like(problem.weights)
+    in_bands(kernels.read_flow, size, size, room, weights, flow.reshape(weights.shape))
+    yield from repeat(Iterate([cut], [flow], [cut], [np.empty_like(cut)]))

@@ -91,7 +91,7 @@ class Fused(Iterate):
 
         def band(start: int, stop: int) -> tuple[float, ...]:
             spare = wavefront.workspace(width, self.dtype)
-            return loop(start, stop, spare, self.grid, self.fit, relax, pairs, whole)
+            return loop(start, stop, spare, self.grid, self.fit, relax, (pairs, whole))
 
         return np.sum(in_bands(band, rows, self.grid.x.size), axis=0).tolist()
 
@@ -139,14 +139,15 @@ class Fused(Iterate):
         for s in schedule:
             table.append((*s.primal, s.theta, s.relax, *s.dual, s.dual_relax, self._dual_relax))
             self._dual_relax = s.dual_relax
-        arguments = self.grid, self.fit, np.array(table, self.dtype), is_last
+        arguments = self.grid, self.fit, np.array(table, self.dtype)
         loop, units = wavefront.sweep(self.form, by_blocks, logged), -(-rows // unit_rows)
         # Bands are made of blocks so tall that the wedges at two seams cannot meet.
         blocks, work = max(units // (2 * count + 1), 1), count * self.grid.x.size
 
         def sweep(top: int, bottom: int, drift: tuple[int, int]) -> Array:
             ends, tally = (units * top // blocks, units * bottom // blocks), np.zeros((count, 4))
-            loop(*ends, drift, unit_rows, wavefront.workspace(width, self.dtype), tally, *arguments)
+            spare = wavefront.workspace(width, self.dtype)
+            loop((*ends, drift, unit_rows, is_last), spare, tally, *arguments)
             return tally
 
         def band(top: int, bottom: int) -> Array:

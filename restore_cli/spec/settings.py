@@ -11,7 +11,7 @@ from typing import Any
 import msgspec
 
 from restore_cli.errors import SettingsError
-from restore_cli.spec.schema import FORMAT_VERSION, Section, SolverSpec, Spec
+from restore_cli.spec.schema import FORMAT_VERSION, Section, Spec
 from restore_cli.spec.values import Mismatch, coerce, suggestion
 
 Layer = dict[str, Any]
@@ -169,8 +169,3 @@ def to_layer(spec: Spec) -> Layer:
 
 def updated(spec: Spec, changes: Mapping[str, Any]) -> Spec:
     return build(to_layer(spec), changes)
-
-
-def run_settings(spec: Spec, run: Mapping[str, Any]) -> SolverSpec:
-    """The solver settings of one entry of `compare`."""
-    return msgspec.structs.replace(spec.solver, **run)

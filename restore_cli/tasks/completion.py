@@ -15,6 +15,7 @@ from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import build, to_layer
 from restore_cli.stopwatch import clock
 from restore_cli.tasks import metrics, precision
+from restore_cli.tasks.choices import Choices
 from restore_cli.tasks.degradation import with_noise
 from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.layout import Layout
@@ -24,8 +25,8 @@ from restore_cli.tasks.result import Result
 _TOLERANCE = 1e-5
 
 
-def complete_matrix(inputs: Inputs, spec: Spec, monitor: Monitor) -> Result:
-    began = clock()
+def complete_matrix(inputs: Inputs, choices: Choices, monitor: Monitor) -> Result:
+    spec, began = choices.spec, clock()
     data = inputs.data
     if not (data.ndim == 2 or (data.ndim == 3 and data.shape[-1] in (3, 4))):
         raise InputError(

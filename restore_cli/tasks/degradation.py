@@ -7,7 +7,6 @@ import numpy as np
 from restore_cli.arrays import Array
 from restore_cli.errors import InputError
 from restore_cli.light import to_encoded, to_linear
-from restore_cli.operators.convolution import Convolution
 from restore_cli.operators.psf import random_shake
 from restore_cli.spec.schema import BlurSpec, DegradationSpec, NoiseSpec, Spec
 from restore_cli.tasks.inputs import Inputs
@@ -34,6 +33,8 @@ def degraded(clean: Inputs, spec: Spec) -> Inputs:
 
 
 def _blurred(clean: Inputs, spec: Spec, layout: Layout) -> Array:
+    from restore_cli.operators.convolution import Convolution  # It loads Numba.
+
     parts, damage = layout.split(clean.data).astype(np.float64, order="C"), spec.degradation
     shape, is_linear = parts.shape[2:], damage.light == "linear"
     for channel, group in enumerate(parts):

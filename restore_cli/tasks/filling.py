@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from restore_cli.arrays import Array
+from restore_cli.arrays import Array, block_sums
 
 
 def interpolated(data: Array, missing: Array) -> Array:
@@ -13,14 +13,6 @@ def interpolated(data: Array, missing: Array) -> Array:
         known = np.broadcast_to(~missing, data.shape)
         return np.where(missing, data[known].mean() if known.any() else 0, data)
     return refined(data, missing, interpolated(*halved(data, missing)))
-
-
-def block_sums(image: Array) -> Array:
-    """Sums over 2×2 blocks; for booleans, whether any is true."""
-    height, width = image.shape[-2:]
-    even = np.pad(image, [(0, 0), (0, 0), (0, height % 2), (0, width % 2)])
-    rows = even[..., ::2, :] + even[..., 1::2, :]
-    return rows[..., ::2] + rows[..., 1::2]
 
 
 def halved(data: Array, missing: Array) -> tuple[Array, Array]:

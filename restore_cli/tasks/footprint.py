@@ -39,12 +39,6 @@ def of_restoration(sizes: Sizes, spec: Spec, blurred: bool = False, holes: bool 
     return arrays * solved + _WAITING * (prod(sizes.values()) - solved)
 
 
-of_deblurring, of_filling = (
-    partial(of_restoration, blurred=True),
-    partial(of_restoration, holes=True),
-)
-
-
 def of_cut(sizes: Sizes, spec: Spec) -> int:
     values = prod(sizes.values())
     return _arrays(_CUT, sizes) * values // sizes.get("S", 1) + 2 * values
@@ -57,12 +51,13 @@ def of_scan(sizes: Sizes, spec: Spec) -> int:
     return _arrays(_SINOGRAM, sizes) * rays + for_slice * side**2
 
 
-def of_transport(sizes: Sizes, spec: Spec) -> int:
-    return _arrays(_TRANSPORT, sizes) * prod(sizes.values())
+def _of_plain(arrays: int, sizes: Sizes, spec: Spec) -> int:
+    return _arrays(arrays, sizes) * prod(sizes.values())
 
 
-def of_completion(sizes: Sizes, spec: Spec) -> int:
-    return _arrays(_COMPLETION, sizes) * prod(sizes.values())
+of_deblurring = partial(of_restoration, blurred=True)
+of_filling = partial(of_restoration, holes=True)
+of_transport, of_completion = partial(_of_plain, _TRANSPORT), partial(_of_plain, _COMPLETION)
 
 
 def simulated_rays(sizes: Sizes, spec: Spec) -> int:

@@ -18,7 +18,7 @@ def observed(inputs: Inputs, spec: Spec) -> Inputs:
     """The inputs as the task sees them: damaged first, if `spec` simulates."""
     if not spec.simulate:
         return inputs
-    simulate = task_of(spec).simulate
+    simulate = task_of(spec).code().simulate
     if simulate is None:
         raise SettingsError(f"{spec.task} has no damage to simulate; leave out --simulate")
     with limited_threads(spec.solver.threads):
@@ -29,7 +29,7 @@ def perform(inputs: Inputs, choices: Choices, monitor: Monitor) -> Result:
     """Run the task on inputs that have been `observed`, and score it if there is a reference."""
     task = task_of(choices.spec)
     with notes.collected() as heard, limited_threads(choices.spec.solver.threads):
-        result = task.solve(inputs, choices, monitor)
+        result = task.code().solve(inputs, choices, monitor)
     scores = {}
     if inputs.reference is not None and result.stop_reason != "diverged":
         image = task.product.on_unit_scale(result.image)

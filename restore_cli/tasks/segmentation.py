@@ -1,5 +1,7 @@
 """Foreground and background by a minimum cut, from two colours."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from restore_cli.arrays import Array, pixel_sample
@@ -11,6 +13,8 @@ from restore_cli.solvers.history import Monitor
 from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import updated
 from restore_cli.stopwatch import clock
+from restore_cli.tasks.choices import Choices
+from restore_cli.tasks.degradation import degraded
 from restore_cli.tasks.filling import interpolated
 from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.layout import Layout
@@ -22,8 +26,8 @@ _LUMA = np.array([0.299, 0.587, 0.114])
 _INK = 0.25
 
 
-def segment_image(inputs: Inputs, spec: Spec, monitor: Monitor) -> Result:
-    began = clock()
+def segment_image(inputs: Inputs, choices: Choices, monitor: Monitor) -> Result:
+    spec, began = choices.spec, clock()
     spec = updated(spec, {"image.joint_channels": True, "image.slices": False})
     layout = Layout(inputs.data.shape, inputs.axes, spec.image)
     if layout.sizes["T"] > 1:
@@ -38,17 +42,21 @@ def segment_image(inputs: Inputs, spec: Spec, monitor: Monitor) -> Result:
         spec = updated(spec, {"segment.foreground": first, "segment.background": second})
         note(f"colours {source}: --foreground {first} --background {second}")
     settings = spec.segment
-    foreground, background = (
-        parse_colour(text or "", len(image)) for text in (settings.foreground, settings.background)
-    )
+    texts = settings.foreground, settings.background
+    colours = np.array([parse_colour(text or "", len(image)) for text in texts])
     # The energy of a cut is wanted to more digits than single precision has.
     dtype = FLOAT_TYPES[spec.solver.precision or "double"]
-    problem = cut_problem(image, foreground, background, settings.alpha, settings.beta, dtype)
+    problem = cut_problem(image, colours, settings.alpha, settings.beta, dtype)
     preparation = clock() - began
     solution = run(problem, spec.solver, monitor)
     shape = [layout.sizes[axis] for axis in layout.axes if axis in "ZYX"]
     mask = solution.x[0].astype(np.uint8).reshape(shape) * np.uint8(255)
     return Result.of(solution, mask, spec, "graph-cut", seconds=preparation + solution.seconds)
+
+
+def simulated_damage(clean: Inputs, spec: Spec) -> Inputs:
+    """The clean image is no reference for a mask."""
+    return replace(degraded(clean, spec), reference=None)
 
 
 def _whole(inputs: Inputs, layout: Layout) -> Array:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from restore_cli.spec.schema import Spec, TaskName
 from restore_cli.tasks import footprint
@@ -41,11 +41,15 @@ SLICE = Product("YX", lambda format, axes: ".npy" if format == "NPY" else ".tif"
 FLUX = Product("CYX", lambda format, axes: ".npy")
 
 
-@dataclass(frozen=True)
-class Task:
+class Code(NamedTuple):
     solve: Callable[[Inputs, Choices, Monitor], Result]
     #: Damages a clean input, for `--simulate`.
     simulate: Callable[[Inputs, Spec], Inputs] | None
+
+
+@dataclass(frozen=True)
+class Task:
+    code: Callable[[], Code]
     footprint: Footprint
     product: Product = IMAGE
     #: The keys that it adds to a line of `--json`.
@@ -63,70 +67,45 @@ class Task:
     to_shrink: str = "crop or shrink the input"
 
 
-def _restore(inputs: Inputs, choices: Choices, monitor: Monitor) -> Result:
+def _restoration() -> Code:
+    from restore_cli.tasks.degradation import degraded
     from restore_cli.tasks.restoration.restore import restore_image
 
-    return restore_image(inputs, choices, monitor)
+    return Code(restore_image, degraded)
 
 
-def _segment(inputs: Inputs, choices: Choices, monitor: Monitor) -> Result:
-    from restore_cli.tasks.segmentation import segment_image
+def _segmentation() -> Code:
+    from restore_cli.tasks.segmentation import segment_image, simulated_damage
 
-    return segment_image(inputs, choices.spec, monitor)
-
-
-def _reconstruct(inputs: Inputs, choices: Choices, monitor: Monitor) -> Result:
-    from restore_cli.tasks.tomography import reconstruct
-
-    return reconstruct(inputs, choices.spec, monitor)
+    return Code(segment_image, simulated_damage)
 
 
-def _transport(inputs: Inputs, choices: Choices, monitor: Monitor) -> Result:
+def _tomography() -> Code:
+    from restore_cli.tasks.tomography import reconstruct, simulated_scan
+
+    return Code(reconstruct, simulated_scan)
+
+
+def _transport() -> Code:
     from restore_cli.tasks.transport import earth_movers_distance
 
-    return earth_movers_distance(inputs, choices.spec, monitor)
+    return Code(earth_movers_distance, None)
 
 
-def _complete(inputs: Inputs, choices: Choices, monitor: Monitor) -> Result:
-    from restore_cli.tasks.completion import complete_matrix
+def _completion() -> Code:
+    from restore_cli.tasks.completion import complete_matrix, simulated_gaps
 
-    return complete_matrix(inputs, choices.spec, monitor)
-
-
-def _degrade(clean: Inputs, spec: Spec) -> Inputs:
-    from restore_cli.tasks.degradation import degraded
-
-    return degraded(clean, spec)
+    return Code(complete_matrix, simulated_gaps)
 
 
-def _scan(clean: Inputs, spec: Spec) -> Inputs:
-    from restore_cli.tasks.tomography import simulated_scan
-
-    return simulated_scan(clean, spec)
-
-
-def _drop_entries(clean: Inputs, spec: Spec) -> Inputs:
-    from restore_cli.tasks.completion import simulated_gaps
-
-    return simulated_gaps(clean, spec)
-
-
-_RESTORATION = Task(_restore, _degrade, footprint.of_restoration, tiles=True)
+_RESTORATION = Task(_restoration, footprint.of_restoration, tiles=True)
 TASKS: dict[TaskName, Task] = {
     "deblur": replace(_RESTORATION, footprint=footprint.of_deblurring, undoes_blur=True),
     "denoise": _RESTORATION,
     "inpaint": replace(_RESTORATION, footprint=footprint.of_filling, fills_hidden=True),
-    "segment": Task(
-        _segment,
-        # The clean image is no reference for a mask.
-        lambda clean, spec: replace(_degrade(clean, spec), reference=None),
-        footprint.of_cut,
-        MASK,
-        reads_sidecars=False,
-    ),
+    "segment": Task(_segmentation, footprint.of_cut, MASK, reads_sidecars=False),
     "ct": Task(
-        _reconstruct,
-        _scan,
+        _tomography,
         footprint.of_scan,
         SLICE,
         figures=lambda result: {"center": result.spec.geometry.center},
@@ -134,14 +113,13 @@ TASKS: dict[TaskName, Task] = {
     ),
     "emd": Task(
         _transport,
-        None,
         footprint.of_transport,
         FLUX,
         figures=lambda it: {"distance": it.distance, "lower": it.lower, "upper": it.upper},
         measures_pair=True,
         reads_sidecars=False,
     ),
-    "complete": Task(_complete, _drop_entries, footprint.of_completion, reads_tables=True),
+    "complete": Task(_completion, footprint.of_completion, reads_tables=True),
 }
 
 

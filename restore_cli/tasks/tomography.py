@@ -18,7 +18,7 @@ from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import updated
 from restore_cli.stopwatch import clock
 from restore_cli.tasks import doubts, metrics, precision
-from restore_cli.tasks.choices import with_weight
+from restore_cli.tasks.choices import Choices, with_weight
 from restore_cli.tasks.degradation import with_noise
 from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.restoration.convex import Convex
@@ -47,8 +47,8 @@ def simulated_scan(clean: Inputs, spec: Spec) -> Inputs:
     return replace(clean, data=project_image(clean, spec), reference=clean.data)
 
 
-def reconstruct(inputs: Inputs, spec: Spec, monitor: Monitor) -> Result:
-    began = clock()
+def reconstruct(inputs: Inputs, choices: Choices, monitor: Monitor) -> Result:
+    spec, began = choices.spec, clock()
     sinogram, missing, geometry, margin = scan = scan_of(inputs, spec.geometry)
     spec, noise = _with_model(sinogram, _with_geometry(spec, scan))
     in_range = precision.is_in_single_range(sinogram)

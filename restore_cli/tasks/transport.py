@@ -8,10 +8,10 @@ from restore_cli.models.flow import TransportProblem
 from restore_cli.notes import note
 from restore_cli.solvers.driver import run
 from restore_cli.solvers.history import Monitor
-from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import build, to_layer
 from restore_cli.stopwatch import clock
 from restore_cli.tasks import precision
+from restore_cli.tasks.choices import Choices
 from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.result import Result
 
@@ -19,8 +19,8 @@ from restore_cli.tasks.result import Result
 _TOLERANCE = 1e-4
 
 
-def earth_movers_distance(inputs: Inputs, spec: Spec, monitor: Monitor) -> Result:
-    began = clock()
+def earth_movers_distance(inputs: Inputs, choices: Choices, monitor: Monitor) -> Result:
+    spec, began = choices.spec, clock()
     if inputs.other is None:
         raise SettingsError("the earth mover's distance needs two images")
     names = spec.input or ("the first image", "the second image")
@@ -41,18 +41,10 @@ def earth_movers_distance(inputs: Inputs, spec: Spec, monitor: Monitor) -> Resul
     began = clock()
     flux, potential = solution.x[0].astype(np.float64), solution.y[0].astype(np.float64)
     flux, lower, upper = problem.certify(supply, flux, potential)
-    return Result.of(
-        solution,
-        flux,
-        spec,
-        "emd",
-        objective=upper,
-        distance=upper,
-        lower=lower,
-        upper=upper,
-        gap=(upper - lower) / lower if lower else None if upper else 0.0,
-        seconds=preparation + solution.seconds + clock() - began,
-    )
+    gap = (upper - lower) / lower if lower else None if upper else 0.0
+    bounds = {"objective": upper, "distance": upper, "lower": lower, "upper": upper, "gap": gap}
+    seconds = preparation + solution.seconds + clock() - began
+    return Result.of(solution, flux, spec, "emd", seconds=seconds, **bounds)
 
 
 def _density(image: Array, name: str) -> Array:

@@ -28,7 +28,7 @@ def banded(request, monkeypatch):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_dual_step_and_measure(shape, isotropic, coupled, dtype, error, rng):
     gradient = Gradient(shape, (2, 1, 1), luminance=0.4)
-    term = TotalVariation(gradient, GroupNorm(0.7, isotropic, coupled), slope_block=1)
+    term = TotalVariation(gradient, GroupNorm(0.7, isotropic, coupled), 1.0, slope=1)
     x = rng.random(shape).astype(dtype)
     w, y = rng.standard_normal((2, *gradient.output_shape)).astype(dtype)
     z = twins.gradient(twins.mixed(x, 0.4), gradient.scales) - w
@@ -65,7 +65,7 @@ def test_sweep_is_block_coordinate_descent(shape, isotropic, rng):
         radii, step = rng.random(gradient.output_shape), 1 / 2
         order = product(range(components), range(2))
         blocks = [(component == k) & (place[k - components] % 2 == odd) for k, odd in order]
-    term = TotalVariation(gradient, GroupNorm(radii, isotropic, isotropic))
+    term = TotalVariation(gradient, GroupNorm(radii, isotropic, isotropic), 1.0)
     y, u = np.zeros(gradient.output_shape), rng.random(shape)
 
     def project(field):

@@ -24,7 +24,7 @@ def data(request, monkeypatch, rng):
 
 
 def problem_of(data, isotropic):
-    term = TotalVariation(rc.Gradient(data.shape), rc.GroupNorm(RADIUS, isotropic))
+    term = TotalVariation(rc.Gradient(data.shape), rc.GroupNorm(RADIUS, isotropic), 1.0)
     return rc.Problem([rc.SquaredError(data, LAM)], [term], [data])
 
 
@@ -94,7 +94,7 @@ def test_a_leap_lands_where_single_iterations_do(data, method):
 def test_a_logged_leap_is_the_scheme_measured_at_each_step(shape, isotropic, monkeypatch, rng):
     monkeypatch.setattr(threads, "_WORK_PER_THREAD", 1)
     data, spacing = rng.random(shape), (2, 1.2, 1) if shape[1] > 1 else (1, 1, 1)
-    term = TotalVariation(rc.Gradient(shape, spacing, 0.4), rc.GroupNorm(RADIUS, isotropic))
+    term = TotalVariation(rc.Gradient(shape, spacing, 0.4), rc.GroupNorm(RADIUS, isotropic), 1.0)
     problem = rc.Problem([rc.SquaredError(data, LAM)], [term], [data])
     problem.certified, steps = True, Steps([TAU], [SIGMA / 2], 1, 1.5, 1.7)
     with threads.limited_threads(3):

@@ -8,8 +8,7 @@ from photos import FACE, MAN, psnr
 from scipy.ndimage import gaussian_filter
 
 from restore_cli.learned import network
-from restore_cli.learned.planes import Hints, from_opponent, to_opponent
-from restore_cli.learned.smooth_fill import smooth_fill
+from restore_cli.learned.planes import Hints, from_opponent, smooth_fill, to_opponent
 
 
 def test_the_weights_are_small_enough_for_the_wheel():

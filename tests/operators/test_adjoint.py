@@ -11,7 +11,7 @@ from scipy.sparse.linalg import aslinearoperator
 from restore_cli.operators.convolution import Convolution
 from restore_cli.operators.derivatives import Gradient, SymmetrizedGradient
 from restore_cli.operators.elementary import Identity, Matrix, Sampling, Transpose
-from restore_cli.operators.fourier import Fourier, corner
+from restore_cli.operators.fourier import Fourier
 from restore_cli.operators.geometry import Geometry
 from restore_cli.operators.projector import Projector
 
@@ -94,6 +94,6 @@ def test_gram_symbol_dominates_on_a_padded_grid(name):
     circulant = twins.matrix_of(
         lambda x: np.fft.irfft2(symbol * np.fft.rfft2(x), x.shape[1:]), grid.shape
     )
-    window = corner(operator.input_shape[1:])
+    window = tuple(map(slice, operator.input_shape[1:]))
     padded = twins.matrix_of(lambda x: operator.apply(x[window][None]), grid.shape)
     assert np.linalg.eigvalsh(circulant - padded.T @ padded).min() > -1e-9

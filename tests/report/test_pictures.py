@@ -12,7 +12,7 @@ from PIL import Image
 from restore_cli.jobs.pictures.plots import own_optimum
 from restore_cli.report import arrows, curves
 from restore_cli.report.pixels import Window, detailed_boxes
-from restore_cli.report.sheet import Tile, contact_sheet
+from restore_cli.report.sheet import Panel, contact_sheet
 from restore_cli.solvers.history import Record
 
 
@@ -62,7 +62,7 @@ def test_details_are_taken_where_the_edges_are():
 def test_a_sheet_of_large_pictures_keeps_true_pixels(rng):
     pixels = rng.integers(256, size=(700, 900), dtype=np.uint8)
     raster = Image.fromarray(pixels)
-    sheet = contact_sheet([Tile("a", "", raster), Tile("b", "diverged")], 2)
+    sheet = contact_sheet([Panel("a", "", raster), Panel("b", "diverged")], 2)
     box = detailed_boxes(raster, 448, 1)[0]
     assert sheet.width < 1000
     assert pixels[box.top, box.left : box.right].tobytes() in sheet.convert("L").tobytes()

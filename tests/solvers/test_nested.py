@@ -9,7 +9,7 @@ import twins
 import restore_cli as rc
 from restore_cli.operators.convolution import affordable_margins
 from restore_cli.operators.toeplitz import HermitianToeplitz
-from restore_cli.solvers.nested.fit_steps import RELAX, ExactBlur
+from restore_cli.solvers.nested.fit_steps import _RELAX, ExactBlur
 
 
 @pytest.mark.parametrize("size", [1, 2, 9, 60])
@@ -34,7 +34,7 @@ def test_the_step_with_unknown_borders_settles_on_the_proximal_map(frame, kernel
     for _ in range(40):
         fit.target = fit.grid.transform(x)
         fit.step(x, target)
-    np.testing.assert_allclose((x + (target - x) / RELAX).ravel(), expected, atol=1e-7)
+    np.testing.assert_allclose((x + (target - x) / _RELAX).ravel(), expected, atol=1e-7)
     assert fit.measure(x)[0] == pytest.approx(15 * ((matrix @ x.ravel() - data.ravel()) ** 2).sum())
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from restore_cli.cli.flags import FLAGS, MAIN, SWITCH, Flag, GroupedOption, option
+from restore_cli.cli.flags import FLAGS, MAIN, MODEL, GroupedOption, option
 from restore_cli.cli.running import compare_request, solve_request
 from restore_cli.cli.scaffold import (
     EVERY_SETTING,
@@ -21,44 +21,28 @@ from restore_cli.spec.catalogue import CATALOGUE
 from restore_cli.spec.keywords import KEYWORDS, flag_name
 from restore_cli.spec.settings import checked
 
+
+def _aside(name: str) -> GroupedOption:
+    """No task's own flag is a main one here."""
+    return option(name, group=MODEL) if FLAGS[name].group == MAIN else option(name)
+
+
 _LISTS = {
     "algo": "An algorithm to run; repeat it, or list several with commas.",
     "lam": "Several values make a contact sheet, to choose λ by eye.",
     "model": "Several models make a contact sheet too.",
 }
 _OWN: list[str | GroupedOption] = [
-    option("all_algos", Flag(MAIN, SWITCH, "Run every algorithm. The default, unless sweeping.")),
-    *(option(name, Flag(MAIN, "A,B,...", text), multiple=True) for name, text in _LISTS.items()),
+    "all_algos",
+    *(option(name, True, group=MAIN, takes="A,B,...", help=text) for name, text in _LISTS.items()),
     "task",
-    option(
-        "output",
-        FLAGS["output"]._replace(
-            help="A folder for every run's image and log, or a file for a contact sheet."
-        ),
-    ),
-    option(
-        "accuracy",
-        Flag(
-            MAIN,
-            "X",
-            "The objective error that every run is timed to. Default: the tolerance, or 1e-3.",
-        ),
-    ),
+    option("output", help="A folder for every run's image and log, or a file for a contact sheet."),
+    "accuracy",
 ]
-_SHARED = [
-    option(name, FLAGS[name]._replace(group="Model")) if FLAGS[name].group == MAIN else name
-    for name in EVERY_SETTING
-    if name not in _LISTS
-]
-_SETTINGS = [
-    option(name, FLAGS[name]._replace(group="Model")) if FLAGS[name].group == MAIN else name
-    for name in (*EVERY_SETTING, "task", "overlay")
-]
-_RUN_FILES = [
-    name
-    for name in (*ONE_RUN, *MANY_FILES, "save_psf", "tile", "max_entries")
-    if name not in SETTINGS_FILES
-]
+_SHARED = [_aside(name) for name in EVERY_SETTING if name not in _LISTS]
+_SETTINGS = [_aside(name) for name in (*EVERY_SETTING, "task", "overlay")]
+_FILES = [name for name in ONE_RUN if name not in SETTINGS_FILES]
+_FILES += [*MANY_FILES, "save_psf", "tile", "max_entries"]
 
 
 @command([files("inputs", "[IN]")], [*_OWN, *_SHARED, *ONE_RUN[1:], "max_entries", "max_memory"])
@@ -93,7 +77,7 @@ def _listed(name: str, values: tuple[str, ...]) -> tuple[Any, ...]:
     return tuple(dict.fromkeys(checked(KEYWORDS[name], item, flag_name(name)) for item in items))
 
 
-@command([files("name", "SPEC|PRESET", 1), files("inputs", "[IN...]")], [*_SETTINGS, *_RUN_FILES])
+@command([files("name", "SPEC|PRESET", 1), files("inputs", "[IN...]")], [*_SETTINGS, *_FILES])
 def run(name: str, inputs: tuple[str, ...], **flags: Any) -> int:
     """Run a YAML spec or a preset.
 

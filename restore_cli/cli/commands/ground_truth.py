@@ -2,28 +2,24 @@
 
 from typing import Any
 
-from restore_cli.cli.flags import FLAGS, MAIN, option
+from restore_cli.cli.flags import MAIN, option
 from restore_cli.cli.scaffold import SCREEN, SETTINGS_FILES, command, files, request_from
 from restore_cli.cli.screen import Screen
 from restore_cli.errors import SettingsError
 from restore_cli.report.terminal import scores_line, simulation_line
 from restore_cli.spec.applicable import DAMAGE, TASK_KEYWORDS
 
-_OUTPUT = FLAGS["output"]._replace(help="A file or a folder. Default: NAME.degraded.EXT.")
-_FLAGS = [
-    option(name, FLAGS[name]._replace(group=MAIN))
-    if name in (*DAMAGE, "noise", "boundary")
-    else name
-    for name in TASK_KEYWORDS["degrade"]
-]
+_OUTPUT = option("output", help="A file or a folder. Default: NAME.degraded.EXT.")
+_MAIN = (*DAMAGE, "noise", "boundary")
+_FLAGS = [option(name, group=MAIN) if name in _MAIN else name for name in TASK_KEYWORDS["degrade"]]
 _FILES = ("recursive", "max_memory", "max_pixels")
-_SINOGRAM = option("output", FLAGS["output"]._replace(help="Default: NAME.sinogram.npy."))
+_SINOGRAM = option("output", help="Default: NAME.sinogram.npy.")
 _LIMITS = ("max_pixels", "max_memory")
 
 
 @command(
     [files("inputs", "IN...")],
-    [*_FLAGS, option("output", _OUTPUT), "overwrite", *SETTINGS_FILES, *SCREEN, *_FILES],
+    [*_FLAGS, _OUTPUT, "overwrite", *SETTINGS_FILES, *SCREEN, *_FILES],
 )
 def degrade(inputs: tuple[str, ...], **flags: Any) -> int:
     """Blur clean images, add noise or cut holes.

@@ -2,14 +2,12 @@
 
 from typing import Any
 
-from restore_cli.cli.flags import FLAGS, option
+from restore_cli.cli.flags import option
 from restore_cli.cli.running import solve_files
 from restore_cli.cli.scaffold import MANY_FILES, ONE_RUN, command, files
 from restore_cli.spec.applicable import TASK_KEYWORDS
 
-_FLUX = FLAGS["output"]._replace(
-    help="Write the flux: its down and right parts (.npy, .tif), or a picture of arrows."
-)
+_FLUX = "Write the flux: its down and right parts (.npy, .tif), or a picture of arrows."
 _OTHERS = [name for name in ONE_RUN if name != "output"]
 
 
@@ -92,7 +90,7 @@ def ct(inputs: tuple[str, ...], **flags: Any) -> int:
 
 @command(
     [files("inputs", "A B")],
-    [*TASK_KEYWORDS["emd"], option("output", _FLUX), *_OTHERS, "max_memory"],
+    [*TASK_KEYWORDS["emd"], option("output", help=_FLUX), *_OTHERS, "max_memory"],
 )
 def emd(inputs: tuple[str, ...], **flags: Any) -> int:
     """Measure the earth mover's distance of two images.

@@ -124,8 +124,8 @@ def refined(plane: Array, kernel: Array, widest: int, is_rough: bool = True) -> 
         scene, edges = blurred.cartoon(kernel, _FINE_COST)
         kernel = pruned(blurred.refitted(kernel, edges, ridge), _FINE_FAINTEST)
     blurred.plane = 0.5 + _LEARNED_STD * plane
-    learned = Deblurring(Shot(blurred.plane[None], kernel), _LEARNED_NOISE, blurred.canvas)
-    learned.noise_power = _LEARNED_NOISE**2
+    shot = Shot(blurred.plane[None], kernel)
+    learned = Deblurring(shot, _LEARNED_NOISE, blurred.canvas, plain=True)
     learned.resume(0.5 + _LEARNED_STD / gain * scene)
     for _ in range(_LEARNED_ROUNDS if is_rough else 1):
         learned.blur = learned.canvas.transfer(kernel)

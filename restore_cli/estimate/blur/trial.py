@@ -54,9 +54,7 @@ def _tried(shot: Shot, noise: float) -> Deblurring:
     missing = None if shot.missing is None else shot.missing[window]
     # Taken as inexact, the fit would be too loose to tell a good kernel from a bad one.
     part = replace(shot, data=shot.data[window], missing=missing, is_inexact=False)
-    trial = Deblurring(part, max(noise, _LEAST_NOISE))
-    # Both lights need the same network.
-    trial.stays_white = False
+    trial = Deblurring(part, max(noise, _LEAST_NOISE), plain=True)
     for level in _LEVELS:
         trial.advance(level)
     return trial

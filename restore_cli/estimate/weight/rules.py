@@ -4,7 +4,7 @@
 - With a blur: the whitest residual. Real captures have model error that no noise level shows.
   A kernel that is slightly wrong whitens the residual with ghosts, so λ is lowered until they go.
 - An L1 fit through a blur: the best prediction of pixels that were held out.
-- A blur in depth: no trials, but the formula in `stack`.
+- A blur in depth: a formula, as one trial would cost as much as the solve.
 
 Every rule starts from a formula in the noise and the contrast, so λ follows the value range.
 """
@@ -21,7 +21,6 @@ from restore_cli.estimate.noise.level import NoiseEstimate
 from restore_cli.estimate.weight import fitted
 from restore_cli.estimate.weight.crops import in_one_strip, representative_crops
 from restore_cli.estimate.weight.ringing import can_show, ringing
-from restore_cli.estimate.weight.stack import stack_weight
 from restore_cli.models.image import ImageModel, ImageProblem, Observation
 from restore_cli.operators.convolution import Convolution
 from restore_cli.solvers.driver import Solution, run
@@ -69,7 +68,7 @@ def choose_weight(
         return _for_denoising(seen, model, noise, std, unit * fitted.DENOISING_GUESS / std)
     std = max(noise.fine_std, _LEAST_NOISE * contrast)
     if isinstance(seen.forward, Convolution) and len(psf := seen.forward.psf) > 1:
-        return unit * stack_weight(seen.data, psf, std, contrast, model.bounds[0] > -inf)
+        return unit * _for_a_stack(seen.data, psf, std, contrast, model.bounds[0] > -inf)
     guess = unit * fitted.DEBLURRING_GUESS * sqrt(contrast) * std**fitted.NOISE_POWER
     return _for_deblurring(seen, model, std, guess, noise_is_given)
 
@@ -248,3 +247,26 @@ def _prediction_error(crops: list[Observation], model: ImageModel) -> Score:
         return sum(float(error.sum(dtype=np.float64)) for error in errors)
 
     return score
+
+
+def _for_a_stack(data: Array, psf: Array, noise: float, contrast: float, is_bounded: bool) -> float:
+    """The noise pulls on a voxel with about λ·noise·‖k‖, and TV holds it back with about 1.
+
+    The best ratio of the two rises with the signal, and with how much of the scene is dark, since
+    there the bound on the result holds the noise back instead.
+    """
+    ratio = fitted.STACK_PULL * max(contrast / noise, 1) ** fitted.STACK_SIGNAL_POWER
+    if is_bounded:
+        in_focus = psf.sum(axis=(1, 2)).max()
+        power = float(np.interp(in_focus, fitted.FOCUSED_SHARES, fitted.SPARSITY_POWERS))
+        ratio *= np.clip(_skewness(data), 1, fitted.MOST_SKEWNESS) ** power
+    return float(ratio / (noise * np.linalg.norm(psf)))
+
+
+def _skewness(data: Array) -> float:
+    """Of the detail at a few pixels' size: 0 for a texture, and large for lone bright things."""
+    from scipy.ndimage import gaussian_filter
+
+    fine = gaussian_filter(data, (0, 1, 1, 1))
+    detail = (fine - gaussian_filter(fine, (0, *[3**0.5] * 3))).astype(np.float64)
+    return float(np.mean(detail**3) / (detail.std() ** 3 or 1))

@@ -36,7 +36,7 @@ class Tag(NamedTuple):
 Directory: TypeAlias = dict[int, "Tag | Directory"]
 
 
-class Source:
+class TagReader:
     """A stream that begins with a TIFF header. Damaged entries are skipped, and remembered."""
 
     def __init__(self, stream: IO[bytes]) -> None:

@@ -4,7 +4,7 @@ import io
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
-from restore_cli.files.images.directory import RATIONAL, Directory, Source, Tag, packed
+from restore_cli.files.images.directory import RATIONAL, Directory, Tag, TagReader, packed
 from restore_cli.files.images.metadata import Resolution
 
 PREFIX = b"Exif\0\0"
@@ -34,7 +34,7 @@ class Moved(NamedTuple):
         return b"II*\0\x08\0\0\0" + packed(self.directory, 8) if self.directory else None
 
 
-def gathered(source: Source, main: Mapping[int, Tag]) -> Moved:
+def gathered(source: TagReader, main: Mapping[int, Tag]) -> Moved:
     """The tags `main` of the first directory, with the directories that they point to."""
     directory: Directory = {code: tag for code, tag in main.items() if code not in (PHOTO, GPS)}
     lost = []
@@ -53,7 +53,7 @@ def gathered(source: Source, main: Mapping[int, Tag]) -> Moved:
 
 
 def unpacked(block: bytes) -> Moved:
-    source = Source(io.BytesIO(block))
+    source = TagReader(io.BytesIO(block))
     return gathered(source, source.tags(source.first))
 
 

@@ -15,7 +15,7 @@ _MAX_TITLE_ROWS = 20
 
 
 @dataclass
-class Layout:
+class Framing:
     """Everything around the numbers, to be written back around the result."""
 
     titles: list[list[str]] = field(default_factory=list)
@@ -31,9 +31,9 @@ class Layout:
 
 def separate(
     rows: list[Row], name: str, *, header: bool | None, labels: bool | None
-) -> tuple[Layout, list[Row]]:
-    """The layout, and the rows of numbers without their labels."""
-    layout = Layout()
+) -> tuple[Framing, list[Row]]:
+    """The framing, and the rows of numbers without their labels."""
+    framing = Framing()
     start = _first_data_row(rows)
     if start is None:
         raise InputError(f"{name} holds no numbers; give a table of numbers, one row a line")
@@ -43,7 +43,7 @@ def separate(
     width = len(body[0].cells)
     while not any(body[-1].cells) or _is_footnote(body[-1], body[0]):
         if any(cells := body.pop().cells):
-            layout.footnotes.insert(0, cells)
+            framing.footnotes.insert(0, cells)
 
     heading = next((row for row in reversed(above) if _is_heading(row, width)), None)
     if heading:
@@ -54,24 +54,24 @@ def separate(
             above, heading = [*above, heading], None
     elif len(body) > 1 and (_is_numeric_heading(body, name) if header is None else header):
         heading = body.pop(0)
-    layout.titles = [row.cells for row in above]
+    framing.titles = [row.cells for row in above]
     for row in above:
         if not is_comment(row):
             notes.note(f"{name}, line {row.line}: {_quoted(row)} is kept as a title, not as data")
 
-    body = _without_spacers(body, layout, name)
-    body = _without_margins(body, heading, layout, name)
-    if _has_labels(body, layout.header, name) if labels is None else labels:
-        layout.labels = [row.cells[0] for row in body]
+    body = _without_spacers(body, framing, name)
+    body = _without_margins(body, heading, framing, name)
+    if _has_labels(body, framing.header, name) if labels is None else labels:
+        framing.labels = [row.cells[0] for row in body]
         body = [Row(row.line, row.cells[1:]) for row in body]
-        if layout.labels[-1].lower() in _TOTALS:
+        if framing.labels[-1].lower() in _TOTALS:
             notes.warn(
-                f"{name}: the row {layout.labels[-1]!r} is read as data; delete it if it is not"
+                f"{name}: the row {framing.labels[-1]!r} is read as data; delete it if it is not"
             )
-    body = _without_remarks(body, layout, name)
+    body = _without_remarks(body, framing, name)
     if not body[0].cells:
         raise InputError(f"{name} has labels but no numbers; pass --no-labels or add columns")
-    return layout, body
+    return framing, body
 
 
 def _quoted(row: Row) -> str:
@@ -200,48 +200,50 @@ def _are_words(column: list[str]) -> bool:
     return words > 0 and words >= sum(map(is_number, column)) + (len(column) == 2)
 
 
-def _without_spacers(body: list[Row], layout: Layout, name: str) -> list[Row]:
+def _without_spacers(body: list[Row], framing: Framing, name: str) -> list[Row]:
     kept: list[Row] = []
     for row in body:
         if any(row.cells):
             kept.append(row)
         elif kept:
-            if not layout.spacers:
+            if not framing.spacers:
                 notes.warn(
                     f"{name}, line {row.line}: rows of empty cells are left empty, as spacers; "
                     "write NA in one that is a row of gaps"
                 )
-            layout.spacers.append(len(kept))
+            framing.spacers.append(len(kept))
     return kept
 
 
-def _without_margins(body: list[Row], heading: Row | None, layout: Layout, name: str) -> list[Row]:
+def _without_margins(
+    body: list[Row], heading: Row | None, framing: Framing, name: str
+) -> list[Row]:
     """Set aside the empty, unnamed columns that spreadsheets and trailing delimiters add."""
     rows = [*body, heading] if heading else body
     filled = [[at for at, cell in enumerate(row.cells) if cell] for row in rows]
     left = min(places[0] for places in filled if places)
     right = max(places[-1] for places in filled if places) + 1
     _check_widths(body, right, name)
-    layout.margins = left, min(len(row.cells) for row in body) - right
-    if any(layout.margins):
+    framing.margins = left, min(len(row.cells) for row in body) - right
+    if any(framing.margins):
         notes.warn(
             f"{name}: an empty column at the edge is left empty; write NA in it if it is gaps"
         )
-    layout.header = heading.cells[left:right] if heading else None
+    framing.header = heading.cells[left:right] if heading else None
     return [Row(row.line, row.cells[left:right]) for row in body]
 
 
-def _without_remarks(body: list[Row], layout: Layout, name: str) -> list[Row]:
+def _without_remarks(body: list[Row], framing: Framing, name: str) -> list[Row]:
     for at in range(1, len(body[0].cells)):
         if not any(is_number(row.cells[at]) for row in body):
             column = [row.cells[at] for row in body]
             if sum(map(is_word, column)) > 1:
-                layout.remarks[at] = column
-    if not layout.remarks:
+                framing.remarks[at] = column
+    if not framing.remarks:
         return body
-    notes.note(f"{name}: {len(layout.remarks)} column(s) of words are kept as they are")
+    notes.note(f"{name}: {len(framing.remarks)} column(s) of words are kept as they are")
     return [
-        Row(row.line, [cell for at, cell in enumerate(row.cells) if at not in layout.remarks])
+        Row(row.line, [cell for at, cell in enumerate(row.cells) if at not in framing.remarks])
         for row in body
     ]
 

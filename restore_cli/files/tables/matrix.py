@@ -22,7 +22,7 @@ from restore_cli.files.limits import MAX_ENTRIES, check_count, check_memory
 from restore_cli.files.safe_write import atomic_path
 from restore_cli.files.tables.cells import decimal_mark, format_number, parse_row
 from restore_cli.files.tables.dialect import SPACES, find_delimiter, split_rows
-from restore_cli.files.tables.headings import Layout, separate
+from restore_cli.files.tables.headings import Framing, separate
 from restore_cli.files.text import decode_text, inert, reading, unicode_encoding
 
 _SAMPLE_BYTES = 2**20
@@ -36,7 +36,7 @@ class Table:
     """A matrix, with NaN for its gaps, and what is needed to write it as it came."""
 
     values: Array
-    layout: Layout = field(default_factory=Layout)
+    framing: Framing = field(default_factory=Framing)
     delimiter: str = ","
     decimal: str = "."
     newline: str = "\n"
@@ -104,7 +104,7 @@ def write_table(path: Path, values: Array, like: Table | None = None) -> None:
         raise ValueError(f"values of shape {values.shape} for a table of {like.values.shape}")
     exact = _with_known_digits(values, like.values)
     if path.suffix.lower() == ".npy":
-        if like.layout.header or like.layout.labels:
+        if like.framing.header or like.framing.labels:
             notes.warn(f"{path}: .npy cannot hold the header and labels; write .csv to keep them")
         with atomic_path(path) as temporary, temporary.open("wb") as stream:
             npy.write_array(stream, exact)
@@ -166,12 +166,12 @@ def _is_unmarked_utf8(content: bytes) -> bool:
 def _parse(text: str, name: str, *, header: bool | None, labels: bool | None) -> Table:
     delimiter = find_delimiter(text)
     rows = list(split_rows(text, delimiter, name))
-    layout, body = separate(rows, name, header=header, labels=labels)
+    framing, body = separate(rows, name, header=header, labels=labels)
     mark = decimal_mark(body, delimiter, name)
     values = np.empty((len(body), len(body[0].cells)))
     for target, row in zip(values, body, strict=True):
         target[:] = parse_row(row, mark, name)
-    return Table(values, layout, delimiter, mark)
+    return Table(values, framing, delimiter, mark)
 
 
 def _with_decimal_points(text: str, name: str) -> str:
@@ -213,17 +213,17 @@ def _delimiter_for(suffix: str, like: Table) -> str:
 
 
 def _rows(values: Array, like: Table, delimiter: str) -> Iterator[list[str]]:
-    layout = like.layout
-    left, right = ([""] * count for count in layout.margins)
-    above = [*layout.titles, left + layout.header + right] if layout.header else layout.titles
+    framing = like.framing
+    left, right = ([""] * count for count in framing.margins)
+    above = [*framing.titles, left + framing.header + right] if framing.header else framing.titles
     yield from ([inert(cell) for cell in row] for row in above)
-    spacers = Counter(layout.spacers)
+    spacers = Counter(framing.spacers)
     for index, numbers in enumerate(values):
         cells = [format_number(number, like.decimal) for number in numbers.tolist()]
-        for position, column in layout.remarks.items():
+        for position, column in framing.remarks.items():
             cells.insert(position, inert(column[index]))
-        label = [inert(layout.labels[index])] if layout.labels else []
+        label = [inert(framing.labels[index])] if framing.labels else []
         cells = left + label + cells + right
         yield from [[] if delimiter == SPACES else [""] * len(cells)] * spacers[index]
         yield cells
-    yield from ([inert(cell) for cell in row] for row in layout.footnotes)
+    yield from ([inert(cell) for cell in row] for row in framing.footnotes)

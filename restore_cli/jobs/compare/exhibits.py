@@ -15,7 +15,7 @@ from restore_cli.jobs.repeating import as_word, flags, input_words, repeating_se
 from restore_cli.report import page
 from restore_cli.report.curves import convergence_plot
 from restore_cli.report.pixels import Raster, fitted, jpeg
-from restore_cli.report.sheet import Tile, contact_sheet
+from restore_cli.report.sheet import Panel, contact_sheet
 from restore_cli.report.viewer import Layer, viewer
 from restore_cli.spec.applicable import settings_in_use
 from restore_cli.spec.schema import Spec
@@ -45,10 +45,10 @@ def comparison_plot(comparison: Comparison, format: str) -> bytes:
 def comparison_sheet(comparison: Comparison) -> Raster:
     display = display_for(comparison.inputs, comparison.typical)
     tiles = [
-        Tile(entry.label, _verdict(entry), display.after(entry.usable) if entry.usable else None)
+        Panel(entry.label, _verdict(entry), display.after(entry.usable) if entry.usable else None)
         for entry in comparison.entries
     ]
-    first = Tile(display.before.label, display.place, display.before.raster)
+    first = Panel(display.before.label, display.place, display.before.raster)
     models = len(comparison.lineup.models)
     if 1 < models < len(tiles):
         # A row for each model, so that like stands above like.

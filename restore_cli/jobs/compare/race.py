@@ -20,7 +20,6 @@ from restore_cli.solvers.history import Monitor, Record
 from restore_cli.spec.applicable import is_sweep
 from restore_cli.spec.catalogue import without_foreign_parameters
 from restore_cli.spec.schema import SolverSpec, Spec
-from restore_cli.spec.settings import run_settings
 from restore_cli.tasks.choices import Choices
 from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.layout import Layout
@@ -147,7 +146,7 @@ def _own_accuracy(solver: SolverSpec) -> float | None:
 
 
 def _enter(inputs: Inputs, choices: Choices, run: Run, logged: bool) -> Entry:
-    solver = without_foreign_parameters(run_settings(choices.spec, run))
+    solver = without_foreign_parameters(replace_settings(choices.spec.solver, **run))
     label = _run_label(solver, run)
     try:
         solve = _logged if logged else _unlogged
@@ -177,7 +176,7 @@ def _logged(inputs: Inputs, choices: Choices) -> Result:
 def _race(inputs: Inputs, choices: Choices, runs: Sequence[Run], accuracy: float) -> list[Entry]:
     entries: list[Entry] = []
     for run in runs:
-        notes.progress(len(entries), _run_label(run_settings(choices.spec, run), run), unit="run")
+        notes.progress(len(entries), run.get("algo", ""), unit="run")
         entries.append(_enter(inputs, choices, run, logged=True))
     notes.progress(len(entries), "the optimum", unit="run")
     optimum = _optimum(inputs, choices, accuracy, [each.usable for each in entries if each.usable])

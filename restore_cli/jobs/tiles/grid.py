@@ -50,7 +50,7 @@ class Tile:
 
 
 @dataclass(frozen=True)
-class Grid:
+class Tiling:
     """Lengths by axis letter: of the image, of a tile's own part at most, and of its overlap."""
 
     sizes: Mapping[str, int]
@@ -117,7 +117,7 @@ def grids(
     spec: Spec,
     side: int | None,
     cell: int = 1,
-) -> Iterator[Grid]:
+) -> Iterator[Tiling]:
     """Grids of ever smaller tiles. A `side` that was asked for is kept, and only depth shrinks."""
     image = spec.image
     plane = side or max(_SIDE, 4 * max(overlap["Y"], overlap["X"]))
@@ -125,7 +125,7 @@ def grids(
     wanted |= {} if image.joint_channels else {"C": 1}
     core = {axis: min(size, wanted.get(axis, size)) for axis, size in sizes.items()}
     while True:
-        yield Grid(sizes, core, overlap, cell)
+        yield Tiling(sizes, core, overlap, cell)
         free = [axis for axis in ("Z" if side else "ZYX") if core.get(axis, 0) > _SMALLEST[axis]]
         if not free:
             return

@@ -8,7 +8,7 @@ from restore_cli.files.images.formats import BY_SUFFIX
 from restore_cli.files.images.lazy import LazyArray
 from restore_cli.jobs import memory
 from restore_cli.jobs.job import Job
-from restore_cli.jobs.tiles.grid import Grid, grids, overlap_for
+from restore_cli.jobs.tiles.grid import Tiling, grids, overlap_for
 from restore_cli.jobs.tiles.holes import has_holes
 from restore_cli.jobs.tiles.large_image import LargeImage
 from restore_cli.kernels.threads import limited_threads
@@ -63,7 +63,7 @@ def survey(large: LargeImage, asked: Choices) -> Survey:
 
 @dataclass(frozen=True)
 class TilePlan:
-    grid: Grid
+    grid: Tiling
     #: How many tiles the budget holds at once.
     room: int
     #: The bytes left for solving, beside whatever is held whole.
@@ -81,7 +81,7 @@ def lay_out(job: Job, large: LargeImage, found: Survey) -> TilePlan:
     held = _held_whole(job, large)
     left = budget - held
 
-    def cost(grid: Grid) -> int:
+    def cost(grid: Tiling) -> int:
         window, stored = grid.largest_window, large.picture.dtype.itemsize
         solving = max(memory.needed_for_block(window, each.spec, stored) for each in channels)
         return solving + _WAITING_BYTES * prod(window.values())
@@ -98,7 +98,7 @@ def lay_out(job: Job, large: LargeImage, found: Survey) -> TilePlan:
     return TilePlan(grid, left // cost(grid), left)
 
 
-def _is_wasteful(grid: Grid) -> bool:
+def _is_wasteful(grid: Tiling) -> bool:
     return len(grid) * prod(grid.largest_window.values()) > 2 * prod(grid.sizes.values())
 
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,16 +15,16 @@ from restore_cli.files.images.lazy import Region
 from restore_cli.files.images.pieces import PictureWriter
 from restore_cli.jobs import memory, saving
 from restore_cli.jobs.job import Job, Outcome
-from restore_cli.jobs.records import finite, result_record, write_csv
+from restore_cli.jobs.records import LOG_COLUMNS, finite, result_record, write_csv
 from restore_cli.jobs.tiles.grid import Mosaic, Tile
 from restore_cli.jobs.tiles.holes import WideHoles
 from restore_cli.jobs.tiles.large_image import LargeImage
 from restore_cli.jobs.tiles.survey import Survey, TilePlan, lay_out
-from restore_cli.jobs.tiles.tally import TILE_LOG_COLUMNS, Tally
 from restore_cli.jobs.workers.pool import Lost, Threads, Workers
 from restore_cli.kernels.threads import limited_threads, thread_count
 from restore_cli.solvers.history import Monitor
 from restore_cli.stopwatch import clock
+from restore_cli.tasks import metrics
 from restore_cli.tasks.choices import Choices
 from restore_cli.tasks.inputs import Inputs
 from restore_cli.tasks.perform import perform
@@ -33,17 +33,14 @@ from restore_cli.tasks.result import Result
 
 # The coarse image for wide holes: its least and most values, and what each one costs.
 _COARSE_VALUES, _COARSE_BYTES = (2**16, 2**21), 1000
+_TILE_LOG_COLUMNS = (*LOG_COLUMNS, "tile")
 
 
-class TileTask(NamedTuple):
-    inputs: Inputs
-    choices: Choices
-
-
-def solve_tile(threads: int, task: TileTask) -> Result:
+def solve_tile(threads: int, task: tuple[Inputs, Choices]) -> Result:
     """What a worker runs. It touches no file."""
+    inputs, choices = task
     with notes.collected(alone=True):
-        return perform(task.inputs, task.choices.updated({"solver.threads": threads}), Monitor())
+        return perform(inputs, choices.updated({"solver.threads": threads}), Monitor())
 
 
 def restore_in_tiles(job: Job, large: LargeImage, found: Survey) -> Outcome:
@@ -66,7 +63,7 @@ class _TiledRun:
         self.job, self.large, self.found, self.plan = job, large, found, plan
         coarse_values = int(np.clip(plan.budget // _COARSE_BYTES, *_COARSE_VALUES))
         self.holes = WideHoles(large, coarse_values) if found.has_holes else None
-        self.tally = Tally()
+        self.figures = _Figures()
         # No tile knows how bright the others get, but gathered haze nearly always overflows.
         is_hazy = found.choices.of_channel(0).spec.degradation.blur.type == "widefield"
         self.in_counts = is_hazy and saving.is_counted_stack(job.output, large.picture)
@@ -74,7 +71,7 @@ class _TiledRun:
         self.exhibit: tuple[Tile, Result] | None = None
 
     def finish(self) -> Outcome:
-        job, tally = self.job, self.tally
+        job, figures = self.job, self.figures
         began = clock() - self.found.seconds
         assert job.output
         like = saving.with_fill_visible(self.large.picture, job.spec, self.large.marked)
@@ -83,13 +80,13 @@ class _TiledRun:
             like = saving.in_floats(like)
         with saving.piecewise(job.output, like) as writer:
             self._solve(Mosaic(partial(self._write, writer)))
-            result = combined(list(tally.worst.values()), job.spec)
+            result = combined(list(figures.worst.values()), job.spec)
             record = self._record(result, clock() - began)
-            if tally.unconverged:
-                count = f"{tally.unconverged} of {len(self.plan.grid)} tiles"
+            if figures.unconverged:
+                count = f"{figures.unconverged} of {len(self.plan.grid)} tiles"
                 notes.warn(f"{count}, after {result.iterations} iterations: {result.message}")
             if job.log:
-                write_csv(job.log, TILE_LOG_COLUMNS, tally.rows)
+                write_csv(job.log, _TILE_LOG_COLUMNS, figures.rows)
             saving.save_choices(job.options, result)
             thumbnail = self._illustrate()
         return Outcome(record, thumbnail=thumbnail)
@@ -105,7 +102,7 @@ class _TiledRun:
                     raise DivergedError(f"nothing was written: in tile {number} {result.message}")
                 self._pass_on_warnings(result)
                 result = replace(result, spec=self._choices_for(tile).spec)
-                self.tally.count(number, grid.channel_of(tile), result)
+                self.figures.count(number, grid.channel_of(tile), result)
                 if number == len(grid) // 2 + 1:
                     self.exhibit = tile, result
                 mosaic.add(tile, result.image[tile.kept])
@@ -128,17 +125,17 @@ class _TiledRun:
     def _choices_for(self, tile: Tile) -> Choices:
         return self.found.choices.of_channel(self.plan.grid.channel_of(tile))
 
-    def _task(self, tile: Tile) -> TileTask:
+    def _task(self, tile: Tile) -> tuple[Inputs, Choices]:
         choices = self._choices_for(tile)
         values, missing = self.large.read(tile.window)
         if self.holes:
             with limited_threads(choices.spec.solver.threads):
                 self.holes.pin(tile.window, values, missing, choices.spec)
-        return TileTask(self.large.inputs(values, missing), choices)
+        return self.large.inputs(values, missing), choices
 
     def _pass_on_warnings(self, result: Result) -> None:
         """Those of the first tile alone: the others would repeat them with other figures."""
-        if not self.tally.rows:
+        if not self.figures.rows:
             notes.repeat(each for each in result.notes if each.level == "warning")
 
     def _write(self, writer: PictureWriter, region: Region, values: Array) -> None:
@@ -148,7 +145,7 @@ class _TiledRun:
         writer[region] = values * large.picture.white if self.in_counts else values
         if large.reference:
             written = saving.as_written(self.job, values, large.picture)
-            self.tally.score(written, large.reference.values(region), large.picture.axes)
+            self.figures.score(written, large.reference.values(region), large.picture.axes)
 
     def _record(self, worst: Result, seconds: float) -> dict[str, Any]:
         has_optimum = worst.converged and worst.stop_reason != "passes_done"
@@ -156,7 +153,7 @@ class _TiledRun:
         whole = {"seconds": seconds, "stop_reason": reason, "objective": None, "gap": None}
         whole["tiles"] = len(self.plan.grid)
         record = result_record(self.job.source, self.job.output, worst)
-        return finite(record | whole | self.tally.scores)
+        return finite(record | whole | self.figures.scores)
 
     def _illustrate(self) -> bytes | None:
         job, large = self.job, self.large
@@ -177,3 +174,38 @@ class _TiledRun:
             notes.note(f"the report and the plot show one tile: {where}")
         record = result_record(f"{job.source} (one tile: {where})", job.output, result)
         return saving.save_pictures(job, inputs, result, record)
+
+
+@dataclass
+class _Figures:
+    """Tiles overlap, so theirs certify nothing about the whole image."""
+
+    #: The last iteration of each tile that was solved, as a row of the log.
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    #: For each channel, the tile that fared worst, without its image.
+    worst: dict[int, Result] = field(default_factory=dict)
+    unconverged: int = 0
+    _sums: Array = field(default_factory=lambda: np.zeros(5))
+
+    def count(self, number: int, channel: int, result: Result) -> None:
+        self.rows.append(result.history[-1]._asdict() | {"tile": number})
+        self.unconverged += not result.converged
+        rivals = self.worst.get(channel, result), result
+        worst = max(rivals, key=lambda each: (not each.converged, each.iterations))
+        self.worst[channel] = replace(worst, image=np.empty(0), history=[])
+
+    def score(self, values: Array, reference: Array, axes: str) -> None:
+        ssim = metrics.score(values, reference, axes).ssim
+        error = np.square(values - reference, dtype=np.float64).sum()
+        energy = np.square(reference, dtype=np.float64).sum()
+        weight = 0 if ssim is None else values.size
+        self._sums += error, energy, values.size, (ssim or 0) * weight, weight
+
+    @property
+    def scores(self) -> dict[str, float | None]:
+        """Exact, except that SSIM leaves out the windows that straddle two tiles."""
+        error, energy, count, similarity, weight = self._sums.tolist()
+        if not count:
+            return dict.fromkeys(metrics.Scores._fields)
+        ssim = similarity / weight if weight else None
+        return metrics.Scores(*metrics.from_sums(error, energy, count), ssim)._asdict()

@@ -155,7 +155,7 @@ class SplitBlur:
         return self.fit.value(predicted), self.fit.violation(predicted)
 
 
-class Scan:
+class ScanStep:
     """λ/2·‖Rx − b‖², as a dual term of PDHG in a metric C ⪰ RRᵀ whose inverse is a ramp filter."""
 
     inner_iterations, inner_boost, geometric = 20, 2.0, False

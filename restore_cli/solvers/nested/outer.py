@@ -21,7 +21,7 @@ from restore_cli.problem.problem import Measurement, Problem
 from restore_cli.problem.term import Term
 from restore_cli.solvers.fused import Fused
 from restore_cli.solvers.iterate import Iterate, Iterates, advanced
-from restore_cli.solvers.nested.fit_steps import ExactBlur, FitStep, Scan, SplitBlur
+from restore_cli.solvers.nested.fit_steps import ExactBlur, FitStep, ScanStep, SplitBlur
 from restore_cli.solvers.steps import Steps, primal_steps
 
 _INNER_RELAX = 1.8
@@ -101,7 +101,7 @@ def _fit_step(problem: Problem, terms: list[Term], duals: Blocks, suited: float)
             return ExactBlur(operator, data, float(fit.weight), suited)
         return SplitBlur(term, duals[0], suited)
     if is_plain and isinstance(operator, Projector) and _leaves_much_to_the_prior(operator):
-        return Scan(term, duals[0], suited)
+        return ScanStep(term, duals[0], suited)
     return None
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from restore_cli.arrays import Array, Shape
+from restore_cli.arrays import Array, Shape, Voxel, block_sums
 from restore_cli.estimate.weight.rules import choose_weight
 from restore_cli.functions.pointwise import UNBOUNDED
 from restore_cli.models.image import ImageModel, ImageProblem, Observation
@@ -17,7 +17,7 @@ from restore_cli.spec.schema import Fit, ModelSpec, SolverSpec
 from restore_cli.stopwatch import clock
 from restore_cli.tasks import doubts, metrics, precision
 from restore_cli.tasks.choices import with_weight
-from restore_cli.tasks.filling import block_sums, halved, interpolated, refined
+from restore_cli.tasks.filling import halved, interpolated, refined
 from restore_cli.tasks.restoration.subject import Subject
 from restore_cli.tasks.result import Result
 
@@ -87,20 +87,11 @@ class Convex:
             # Single precision must not touch the last digits of pixels that are kept.
             kept = np.clip(subject.data, *model.bounds)
             image = kept if seen.missing is None else np.where(seen.missing, image, kept)
-        return Result.of(
-            solution,
-            image,
-            spec,
-            spec.model.name,
-            lam=None if model.fit == "exact" else model.lam,
-            noise=subject.noise_level,
-            psf=subject.kernel,
-            seconds=preparation + solution.seconds,
-        )
+        lam, seconds = None if model.fit == "exact" else model.lam, preparation + solution.seconds
+        chosen = {"lam": lam, "noise": subject.noise_level, "psf": subject.kernel}
+        return Result.of(solution, image, spec, spec.model.name, seconds=seconds, **chosen)
 
-    def model(
-        self, settings: ModelSpec, spacing: tuple[float, float, float] = (1.0, 1.0, 1.0)
-    ) -> ImageModel:
+    def model(self, settings: ModelSpec, spacing: Voxel = (1.0, 1.0, 1.0)) -> ImageModel:
         second_order = settings.second_order or Smoothness.second_order
         smoothness = Smoothness(settings.tv == "isotropic", settings.color, spacing, second_order)
         low, high = settings.bounds or UNBOUNDED

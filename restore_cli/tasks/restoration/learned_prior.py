@@ -167,7 +167,7 @@ def _passes(subject: Subject, piece: tuple[slice, int]) -> Iterator[Pass]:
     level = settings.lam and settings.lam**-0.5
     if subject.kernel is not None:
         with loading:
-            from restore_cli.learned.checked import deblurrings
+            from restore_cli.learned.deblurring import deblurrings
         assert level
         yield from deblurrings(subject.shot(piece), level)
         return

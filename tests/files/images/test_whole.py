@@ -212,7 +212,7 @@ def test_formats_that_cannot_hold_the_result_are_refused(tmp_path):
     stack, colour = Picture.of(np.zeros((5, 6, 7))), Picture.of(np.zeros((5, 6, 3)))
     for name, like in [("a.xyz", None), ("a", None), ("a.png", stack), ("a.pgm", colour)]:
         with pytest.raises(OutputError, match=r"\.tif"):
-            output_format(tmp_path / name, like.header)
+            output_format(tmp_path / name, like and like.header)
     write_picture(tmp_path / "a.TIF", stack.values(), stack)
 
 

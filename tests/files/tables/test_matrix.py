@@ -55,7 +55,7 @@ def test_dialects_give_the_same_matrix_and_are_written_back(file, tmp_path, text
     write_table(tmp_path / "out.csv", filled, table)
     again = read_table(tmp_path / "out.csv")
     np.testing.assert_array_equal(again.values, filled)
-    assert (again.layout, again.delimiter) == (table.layout, table.delimiter)
+    assert (again.framing, again.delimiter) == (table.framing, table.delimiter)
 
 
 @pytest.mark.parametrize(
@@ -113,7 +113,7 @@ def test_detection_can_be_overridden(file):
     path = file(",0,1\n0,5,6\n1,7,8")
     assert read_table(path, header=False, labels=False).values.shape == (3, 3)
     table = read_table(file("9,10,20\n3,5,6\n4,7,8"), header=True, labels=True)
-    assert (table.layout.header, table.layout.labels) == (["9", "10", "20"], ["3", "4"])
+    assert (table.framing.header, table.framing.labels) == (["9", "10", "20"], ["3", "4"])
 
 
 def test_output_keeps_digits_and_disarms_labels(file, tmp_path):

@@ -8,7 +8,7 @@ import tifffile
 from PIL import Image
 from scipy.ndimage import gaussian_filter
 
-from restore_cli.jobs.tiles.grid import Grid, Mosaic
+from restore_cli.jobs.tiles.grid import Mosaic, Tiling
 
 
 def psnr(first, second):
@@ -40,7 +40,7 @@ def noisy(image, rng, std=0.05):
 def test_a_mosaic_gives_back_each_pixel_once(rng, core):
     image = rng.random((5, 31, 45, 3))
     sizes = dict(zip("ZYXS", image.shape, strict=True))
-    grid = Grid(sizes, {"Z": 2, "Y": core, "X": core + 3, "S": 3}, {"Z": 1, "Y": 9, "X": 30})
+    grid = Tiling(sizes, {"Z": 2, "Y": core, "X": core + 3, "S": 3}, {"Z": 1, "Y": 9, "X": 30})
     result = np.zeros_like(image)
     mosaic = Mosaic(lambda region, piece: np.add(result[region], piece, out=result[region]))
     for tile in grid:

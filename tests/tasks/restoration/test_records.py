@@ -2,11 +2,14 @@
 
 import subprocess
 import sys
+from collections import Counter
+from pathlib import Path
 from typing import get_args
 
 import numpy as np
 from PIL import Image
 
+import restore_cli
 from restore_cli.spec.schema import ModelName, TaskName
 from restore_cli.tasks.restoration import blur_choice
 from restore_cli.tasks.restoration.priors import MODELS
@@ -43,3 +46,8 @@ def test_a_chosen_kernel_reaches_tiles_and_comparisons_unchanged(restore, rng, m
         restored = np.asarray(Image.open(record["output"]), int)
         assert np.abs(restored[:, :-1] - pixels[:, 1:]).max() <= 1
     assert len(calls) == 3
+
+
+def test_no_two_modules_share_a_name():
+    names = Counter(path.name for path in Path(restore_cli.__file__).parent.rglob("[!_]*.py"))
+    assert [name for name, count in names.items() if count > 1] == []

@@ -17,7 +17,7 @@ from restore_cli.arrays import Array
 from restore_cli.errors import InputError
 from restore_cli.files.images import exif, profiles
 from restore_cli.files.images.codecs.flat import flat_header, flat_picture
-from restore_cli.files.images.directory import Directory, Source
+from restore_cli.files.images.directory import Directory, TagReader
 from restore_cli.files.images.formats import Opened
 from restore_cli.files.images.metadata import Metadata
 from restore_cli.files.images.orientation import read_orientation, upright_metadata
@@ -81,9 +81,9 @@ def _read_metadata(stream: IO[bytes]) -> Metadata:
     if head[4:12] == b"ftypcrx " and b"CMT1" in head:
         return _cr3_metadata(head)
     if head.startswith((b"II", b"MM")) and b"HEAPCCDR" not in head[:16]:
-        source = Source(stream)
+        source = TagReader(stream)
     else:  # Fujifilm's EXIF is that of the preview, with which the file begins.
-        source = Source(io.BytesIO(head.partition(exif.PREFIX)[2]))
+        source = TagReader(io.BytesIO(head.partition(exif.PREFIX)[2]))
     wanted = {*exif.MAIN_TAGS, *exif.RESOLUTION_TAGS, exif.DESCRIPTION, XMP, IPTC}
     tags = source.tags(source.first, lambda code, type: code in wanted)
     moved = exif.gathered(source, {code: tags[code] for code in tags.keys() - {XMP, IPTC}})

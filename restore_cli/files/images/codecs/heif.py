@@ -16,11 +16,7 @@ from restore_cli import notes
 from restore_cli.arrays import Array
 from restore_cli.files.images import profiles
 from restore_cli.files.images.codecs import pillow
-from restore_cli.files.images.codecs.flat import (
-    flat_header,
-    flat_picture,
-    warn_of_frames,
-)
+from restore_cli.files.images.codecs.flat import flat_header, flat_picture, warn_of_frames
 from restore_cli.files.images.formats import Opened
 from restore_cli.files.images.metadata import Metadata
 from restore_cli.files.images.orientation import read_orientation, upright_metadata

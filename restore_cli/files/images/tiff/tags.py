@@ -10,7 +10,7 @@ from typing import IO, Any
 import numpy as np
 
 from restore_cli.files.images import exif, photoshop
-from restore_cli.files.images.directory import ASCII, Source, Tag
+from restore_cli.files.images.directory import ASCII, Tag, TagReader
 from restore_cli.files.images.metadata import Metadata
 from restore_cli.files.images.tiff import imagej
 from restore_cli.files.images.tiff.lengths import Voxel
@@ -36,7 +36,7 @@ _OWN_SOFTWARE = b"tifffile.py\0"
 def read_metadata(
     stream: IO[bytes], pages: Sequence[Any], *, is_volume: bool
 ) -> tuple[Metadata, Voxel | None]:
-    page, source = pages[0].keyframe, Source(stream)
+    page, source = pages[0].keyframe, TagReader(stream)
     tags = source.tags(page.offset, _is_kept)
     unkept = [
         "the reduced copies" if tag.name == "SubIFDs" else f"the tag {tag.name}"
@@ -77,7 +77,7 @@ def read_metadata(
     )
 
 
-def block(tags: Mapping[int, Tag], code: int, source: Source) -> bytes | None:
+def block(tags: Mapping[int, Tag], code: int, source: TagReader) -> bytes | None:
     """A tag's bytes as they lie in the file. By custom IPTC claims to be 32-bit numbers."""
     if not (tag := tags.get(code)):
         return None
@@ -93,7 +93,7 @@ def _is_kept(code: int, type: int) -> bool:
     return type == ASCII or any(code in codes for codes in known)
 
 
-def _has_own_tags(source: Source, page: Any, first: Mapping[int, Tag]) -> bool:
+def _has_own_tags(source: TagReader, page: Any, first: Mapping[int, Tag]) -> bool:
     tags = source.tags(
         page.offset, lambda code, type: code not in STRUCTURE and _is_kept(code, type)
     )
