@@ -61,8 +61,15 @@ def limited_threads(count: int | None) -> Iterator[None]:
 @contextmanager
 def serial_blas() -> Iterator[None]:
     """BLAS threads spin between small products, and crawl when another process wants the cores."""
-    with _libraries(len(sys.modules)).limit(limits=1, user_api="blas"):
+    # threadpoolctl's own context describes every library, which takes as long as a small product.
+    libraries = {each: each.num_threads for each in _libraries(len(sys.modules))}
+    try:
+        for library in libraries:
+            library.set_num_threads(1)
         yield
+    finally:
+        for library, count in libraries.items():
+            library.set_num_threads(count)
 
 
 @lru_cache(1)
@@ -70,7 +77,7 @@ def _libraries(modules: int) -> Any:
     """Finding them takes milliseconds, so it is done again only after an import."""
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 @cache

@@ -65,7 +65,7 @@ class _Below:
         _, height, self.length = grid.shape
         waves = _waves(rows, height, height).astype(grid.complex)
         self._to_rows, self._from_rows = waves, waves.conj().T.copy()
-        lags = np.fft.ifft(gain.astype(np.float64), axis=0)[: len(rows)]
+        lags = _waves(np.arange(len(rows)), height, height) @ gain / np.sqrt(height)
         self.system = HermitianToeplitz(lags, grid.complex)
 
     def read(self, spectrum: Array) -> Array:
