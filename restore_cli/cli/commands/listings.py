@@ -60,6 +60,8 @@ def algos(json: bool | None) -> int:
 def completion(shell: str) -> int:
     """Print the script that completes commands and flags.
 
+    Put the first example in ~/.bashrc (bash 4.4 or later), or the same for zsh in ~/.zshrc.
+
     Examples:
       eval "$(restore completion bash)"
       restore completion fish > ~/.config/fish/completions/restore.fish
