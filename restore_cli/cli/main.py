@@ -55,7 +55,7 @@ Examples:
 )
 @click.version_option(__version__, prog_name="restore")
 def restore() -> None:
-    """Restore images with total-variation models, to a stated accuracy and with no tuning."""
+    """Restore photographs with a learned prior, and measurements to a stated accuracy."""
 
 
 def status_of(arguments: list[str]) -> int:

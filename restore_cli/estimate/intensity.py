@@ -15,6 +15,7 @@ from scipy import ndimage
 
 from restore_cli.arrays import Array
 from restore_cli.models.image import Observation
+from restore_cli.notes import note
 from restore_cli.operators.convolution import Convolution
 
 # How far the surroundings depart from a level, over the specimen's mean light, as each case fades.
@@ -22,12 +23,20 @@ from restore_cli.operators.convolution import Convolution
 # specimen inside, and from 0.12 for a layer of cells. Above and below, it is up to 0.24 for those,
 # 0.27 for the measured nucleus, and from 0.64 for a specimen that goes on.
 _LIES_INSIDE, _GOES_ON = (0.06, 0.11), (0.35, 0.55)
+# A specimen that goes on is found at least 0.47 times as bright there as inside; the others,
+# without a background, at most 0.3 times.
+_AS_BRIGHT = 0.3, 0.45
+# The ground lay up to 0.25 of the specimen's light above the level around. Far more is specimen.
+_FILLS_THE_STACK = 0.35, 0.6
+# As a share of the mean. It keeps the ratios above finite for an empty stack.
+_FAINTEST = 1e-3
 # A source stands this many deviations above the ground, after smoothing by so many voxels.
 _SOURCE, _SMOOTHING = 4, (1, 2, 2)
 # With less of the data's light than this from around the frame, there is no glow to share.
 _LEAST_HAZE = 0.1
 # Noise that the lower bound clips lifts the ground by up to this many times its own height.
 _MOST_LIFT = 3
+_WORTH_SAYING = 0.005
 
 
 def with_true_total(seen: Observation, scene: Array, floor: float) -> Array:
@@ -41,6 +50,9 @@ def with_true_total(seen: Observation, scene: Array, floor: float) -> Array:
         if light > 0 and frame.mean() > 0:
             mean = _true_mean(scene[c] - floor, shares[c], blur.frame[1:], light)
             frame[...] = _with_mean(frame, mean)
+    before, after = (float(each.sum(dtype=float)) for each in (scene[blur.frame], image + floor))
+    if abs(after - before) > _WORTH_SAYING * abs(before) > 0:
+        note(f"the total intensity is corrected by {after / before - 1:+.1%} (--no-keep-intensity)")
     return image + floor
 
 
@@ -48,23 +60,29 @@ def _true_mean(scene: Array, shares: Array, frame: tuple[slice, ...], light: flo
     """Of the `frame`. `shares` says how much of each voxel's light is in the data's `light`."""
     inside, count = scene[frame], float(shares.sum(dtype=float))
     mean = inside.mean(dtype=float) * light / np.sum(shares * scene, dtype=float)
-    around, ground = shares.copy(), _ground(inside)
+    around = shares.copy()
     around[frame] = 0
-    specimen = inside.mean(dtype=float) - ground
-    if specimen <= 0 or around.sum() < _LEAST_HAZE * count:
+    if around.sum() < _LEAST_HAZE * count:
         return float(mean)
 
-    # Sources that spill over a face of the stack are no part of the level.
+    # Sources that spill over a face of the stack are no part of the level around it.
     level = np.average(np.minimum(scene, np.quantile(scene[around > 0], 0.9)), None, around)
-    if weight := np.interp(_departure(scene, level, around) / specimen, _LIES_INSIDE, (1, 0)):
-        lifted = min(ground, _MOST_LIFT * max(level, 0))
-        background = level + (lifted - level) * shares[frame].sum() / count
-        sources = inside - lifted
-        gain = (light - count * background) / np.sum(shares[frame] * sources, dtype=float)
-        mean += weight * (background + gain * sources.mean(dtype=float) - mean)
+    ground = _ground(inside)
+    specimen = max(inside.mean(dtype=float) - min(ground, level), _FAINTEST * mean)
+    lies_inside = np.interp(_departure(scene, level, around) / specimen, _LIES_INSIDE, (1, 0))
+    if lies_inside:
+        lift = min(ground, _MOST_LIFT * max(level, 0)) - level
+        lift *= np.interp((ground - level) / specimen, _FILLS_THE_STACK, (1, 0))
+        background, sources = level + lift * shares[frame].sum() / count, inside - (level + lift)
+        if (recorded := np.sum(shares[frame] * sources, dtype=float)) > 0:
+            gain = (light - count * background) / recorded
+            mean += lies_inside * (background + gain * sources.mean(dtype=float) - mean)
+
     column = slice(None), *frame[1:]
     beyond = _departure(scene[column], ground, around[column]) / specimen
-    return float(mean + np.interp(beyond, _GOES_ON, (0, 1)) * min(light / count - mean, 0))
+    brightness = _departure(scene[column], 0, around[column]) / inside.mean(dtype=float)
+    goes_on = min(np.interp(beyond, _GOES_ON, (0, 1)), np.interp(brightness, _AS_BRIGHT, (0, 1)))
+    return float(mean + goes_on * (1 - lies_inside) * min(light / count - mean, 0))
 
 
 def _ground(image: Array) -> float:

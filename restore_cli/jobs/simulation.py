@@ -30,7 +30,8 @@ from restore_cli.tasks.metrics import score
 def degrade_files(request: Request) -> Iterator[dict[str, Any]]:
     """A record for each input. As in any batch, one bad file does not stop the rest."""
     damage = request.spec.degradation
-    if damage == DegradationSpec(boundary=damage.boundary, light=damage.light, seed=damage.seed):
+    manner = {key: getattr(damage, key) for key in ("boundary", "light", "seed", "invert_mask")}
+    if damage == DegradationSpec(**manner):
         raise SettingsError("no damage was named; give a blur such as --sigma 2, --noise or --drop")
     request = replace(request, layers=(*request.layers, {"task": None}), tag="degraded")
     sources = expanded(request)

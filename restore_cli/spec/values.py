@@ -81,6 +81,8 @@ def _choice(value: Any, choices: list[str]) -> str:
 def _several(value: Any, kinds: tuple[Any, ...]) -> tuple[Any, ...]:
     if kinds[-1] is Ellipsis:
         items = value if isinstance(value, list | tuple) else [value]
+        if isinstance(value, str) and kinds[0] is not str:  # A file's name may hold a comma.
+            items = value.split(",")
         return tuple(coerce(item, kinds[0]) for item in items)
     items = value.split(",") if isinstance(value, str) else value
     if isinstance(items, dict) or not hasattr(items, "__len__") or len(items) != len(kinds):

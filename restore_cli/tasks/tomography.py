@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from restore_cli.arrays import Array
-from restore_cli.errors import InputError
+from restore_cli.errors import InputError, SettingsError
 from restore_cli.estimate.sinogram import sinogram_noise, sinogram_weight
 from restore_cli.models.image import ImageProblem, Observation
 from restore_cli.notes import note
@@ -14,6 +14,7 @@ from restore_cli.operators.geometry import default_detectors
 from restore_cli.operators.projector import Projector
 from restore_cli.solvers.driver import run
 from restore_cli.solvers.history import Monitor
+from restore_cli.spec.applicable import WITHOUT_SOLVER
 from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import updated
 from restore_cli.stopwatch import clock
@@ -49,6 +50,8 @@ def simulated_scan(clean: Inputs, spec: Spec) -> Inputs:
 
 def reconstruct(inputs: Inputs, choices: Choices, monitor: Monitor) -> Result:
     spec, began = choices.spec, clock()
+    if spec.model.name in WITHOUT_SOLVER:
+        raise SettingsError(f"--model {spec.model.name} is for photographs; give ct --model tv-l2")
     sinogram, missing, geometry, margin = scan = scan_of(inputs, spec.geometry)
     spec, noise = _with_model(sinogram, _with_geometry(spec, scan))
     in_range = precision.is_in_single_range(sinogram)

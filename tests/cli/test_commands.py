@@ -292,3 +292,15 @@ def test_emd_blames_the_file_at_fault(restore, bad, order):
     ran = restore("emd --json", *["good.npy", bad][::order], status=1)
     assert ran.record["input"] == bad
     assert ran.err.count(bad) == 1 and "good.npy" not in ran.err
+
+
+def test_a_scan_refuses_the_learned_prior(restore):
+    assert "tv-l2" in restore("ct sample:phantom-scan --model learned", status=2).err
+
+
+def test_an_inversion_is_no_damage_and_can_be_switched_off(restore):
+    assert "no damage" in restore("degrade clean.png --invert-mask", status=2).err
+    Image.fromarray(255 * np.eye(*CLEAN.shape, dtype="u1")).save("line.png")
+    Path("spec.yaml").write_text("degradation: {invert_mask: true}")
+    ran = restore("inpaint clean.png --mask line.png --spec spec.yaml --no-invert-mask")
+    assert "marks 1.4%" in ran.err

@@ -10,8 +10,9 @@ from restore_cli.report.terminal import scores_line, simulation_line
 from restore_cli.spec.applicable import DAMAGE, TASK_KEYWORDS
 
 _OUTPUT = option("output", help="A file or a folder. Default: NAME.degraded.EXT.")
-_MAIN = (*DAMAGE, "noise", "boundary")
-_FLAGS = [option(name, group=MAIN) if name in _MAIN else name for name in TASK_KEYWORDS["degrade"]]
+_OWN = {name: option(name, group=MAIN) for name in (*DAMAGE, "noise", "boundary")}
+_OWN["light"] = option("light", help="What the blur acts on. Default: encoded, the stored values.")
+_FLAGS = [_OWN.get(name, name) for name in TASK_KEYWORDS["degrade"]]
 _FILES = ("recursive", "max_memory", "max_pixels")
 _SINOGRAM = option("output", help="Default: NAME.sinogram.npy.")
 _LIMITS = ("max_pixels", "max_memory")
@@ -25,7 +26,7 @@ def degrade(inputs: tuple[str, ...], **flags: Any) -> int:
     """Blur clean images, add noise or cut holes.
 
     The sidecar OUTPUT.yaml records the damage and names the clean image, so that restoring the
-    output needs no flag.
+    output needs no flag. Holes go to OUTPUT.mask.png, and a shake to OUTPUT.psf.npy.
 
     Examples:
       restore degrade sample:camera --hsize 12 --sigma 5 --noise 0.001 -o in.png
@@ -67,7 +68,7 @@ def project(source: str, **flags: Any) -> int:
 def metrics(clean: str, images: tuple[str, ...], **flags: Any) -> int:
     """Score images against a clean one.
 
-    RE = ‖x − x̂‖/‖x̂‖ and SNR = −20 log₁₀ RE. PSNR and SSIM take the peak to be 1.
+    RE = ‖x − x̂‖/‖x̂‖ for the reference x̂, and SNR = −20 log₁₀ RE. PSNR and SSIM have a peak of 1.
 
     Examples:
       restore metrics clean.png noisy.png noisy.restored.png

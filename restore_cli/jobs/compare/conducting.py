@@ -89,7 +89,7 @@ def run_comparison(request: Request, lineup: Lineup) -> list[dict[str, Any]]:
 def _check_usage(spec: Spec, lineup: Lineup) -> None:
     assert spec.task
     if len(spec.input) != (2 if task_of(spec).measures_pair else 1):
-        raise SettingsError("compare takes one input, or two for emd; use a loop for more")
+        raise SettingsError(f"compare takes one input, or two for emd, and got {len(spec.input)}")
     if spec.output == STREAM:
         raise SettingsError("compare prints its table on standard output; give -o a file or folder")
     for keyword, values in (("model", lineup.models), ("lam", lineup.weights)):

@@ -176,9 +176,9 @@ def _logged(inputs: Inputs, choices: Choices) -> Result:
 def _race(inputs: Inputs, choices: Choices, runs: Sequence[Run], accuracy: float) -> list[Entry]:
     entries: list[Entry] = []
     for run in runs:
-        notes.progress(len(entries), run.get("algo", ""), unit="run")
+        notes.progress(len(entries), run.get("algo", ""), len(runs) + 1, "run")
         entries.append(_enter(inputs, choices, run, logged=True))
-    notes.progress(len(entries), "the optimum", unit="run")
+    notes.progress(len(entries), "the optimum", len(runs) + 1, "run")
     optimum = _optimum(inputs, choices, accuracy, [each.usable for each in entries if each.usable])
     return [_judged(entry, inputs, optimum, accuracy) for entry in entries]
 

@@ -9,7 +9,7 @@ from restore_cli.estimate.weight.rules import choose_weight
 from restore_cli.functions.pointwise import UNBOUNDED
 from restore_cli.models.image import ImageModel, ImageProblem, Observation
 from restore_cli.models.variation import Regulariser, Smoothness
-from restore_cli.notes import note
+from restore_cli.notes import note, warn
 from restore_cli.operators.convolution import Convolution, affordable_margins
 from restore_cli.solvers.driver import run
 from restore_cli.solvers.history import Monitor
@@ -47,6 +47,11 @@ class Convex:
             subject.settle({"model.second_order": weight})
         if self.fit == "kl" and subject.filled.min() < 0:
             note("negative values count as zero photons (--model tv-l2 keeps them)")
+        if (floor := self.model(settings).bounds[0]) > -np.inf and floor > subject.filled.max():
+            warn(
+                f"the lower bound {floor:g} is above every value; white is 1, so {floor:g} counts "
+                f"are {floor:g}/65535 at 16 bits (--background-level, --bounds)"
+            )
         is_deep = subject.kernel is not None and subject.kernel.ndim == 3
         if is_deep and self.fit != "l1" and (settings.lam, settings.keep_intensity) == (None, None):
             subject.settle({"model.keep_intensity": True})

@@ -63,6 +63,23 @@ def test_intensity_is_kept_on_a_background_whether_the_specimen_ends_or_goes_on(
     assert kept.image.min() >= kept.spec.model.background_level
 
 
+def test_a_specimen_that_fills_the_stack_gets_back_the_light_that_fell_outside(rng):
+    cell = ndimage.gaussian_filter(np.pad(np.full((10, 36, 36), 1000.0), [(1,), (2,), (2,)]), 0.5)
+    psf = widefield_psf(Objective(1.45, 0.461, 1.512), VOXEL, cell.shape)
+    counts = rng.poisson(signal.fftconvolve(cell, psf, "same")).astype("f4")
+    assert counts.sum() < 0.6 * cell.sum()
+    result = rc.deblur(counts, **OPTICS, max_iter=120)
+    assert result.image.sum() == pytest.approx(cell.sum(), rel=0.03)
+
+
+def test_wavelengths_by_flag_and_a_floor_in_counts(restore):
+    tifffile.imwrite("two.tif", np.stack([STACK] * 2, 1), imagej=True, metadata={"axes": "ZCYX"})
+    optics = "--na 1.45 --wavelength 461,520 --voxel 0.3,0.13,0.13"
+    ran = restore(f"deblur two.tif {optics} {BRIEF} --background-level 90")
+    assert "--wavelength 461 " in ran.err and "--wavelength 520 " in ran.err
+    assert "90/65535" in ran.err
+
+
 def test_each_channel_has_the_psf_of_its_own_wavelength():
     brief = OPTICS | {"lam": 100, "max_iter": 3}
     both = rc.deblur(np.stack([STACK, STACK]), axes="CZYX", **brief | {"wavelength": (461, 650)})
