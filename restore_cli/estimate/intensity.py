@@ -32,6 +32,8 @@ _FILLS_THE_STACK = 0.35, 0.6
 _FAINTEST = 1e-3
 # A source stands this many deviations above the ground, after smoothing by so many voxels.
 _SOURCE, _SMOOTHING = 4, (1, 2, 2)
+# The brightest tenth around the stack may be sources that spill over one of its faces.
+_UNSPILT = 0.9
 # With less of the data's light than this from around the frame, there is no glow to share.
 _LEAST_HAZE = 0.1
 # Noise that the lower bound clips lifts the ground by up to this many times its own height.
@@ -65,8 +67,7 @@ def _true_mean(scene: Array, shares: Array, frame: tuple[slice, ...], light: flo
     if around.sum() < _LEAST_HAZE * count:
         return float(mean)
 
-    # Sources that spill over a face of the stack are no part of the level around it.
-    level = np.average(np.minimum(scene, np.quantile(scene[around > 0], 0.9)), None, around)
+    level = np.average(np.minimum(scene, np.quantile(scene[around > 0], _UNSPILT)), None, around)
     ground = _ground(inside)
     specimen = max(inside.mean(dtype=float) - min(ground, level), _FAINTEST * mean)
     lies_inside = np.interp(_departure(scene, level, around) / specimen, _LIES_INSIDE, (1, 0))
@@ -88,7 +89,7 @@ def _true_mean(scene: Array, shares: Array, frame: tuple[slice, ...], light: flo
 def _ground(image: Array) -> float:
     """The mean between the sources."""
     smooth = ndimage.gaussian_filter(image, _SMOOTHING)
-    low, middle = np.quantile(smooth, [0.16, 0.5])
+    low, middle = np.quantile(smooth, [0.16, 0.5])  # One deviation apart.
     is_clear = ndimage.maximum_filter(smooth, 3) <= middle + _SOURCE * (middle - low)
     return float(image[is_clear].mean(dtype=float) if is_clear.any() else middle)
 

@@ -13,9 +13,11 @@ from restore_cli.arrays import Array
 from restore_cli.operators.geometry import Geometry
 from restore_cli.spec.schema import Fit
 
+# The constants are empirical, and the scans that they were chosen on are not recorded. The CT
+# tests hold their results on simulated scans.
+
 # Even a noise-free scan differs from its pixel model by about this share of its largest value.
 _LEAST_NOISE = 1e-3
-# Empirical, and the scans that it was chosen on are not recorded; the CT tests hold its result.
 _WEIGHT = 0.2
 # A running median of this width passes over up to three faulty pixels in a row.
 _WINDOW = 7
@@ -25,13 +27,16 @@ _STRIPE_OVER_NOISE, _STRIPE_SHARE, _MOST_VIEWS = 4, 0.02, 0.75
 _LEAST_VIEWS = 12
 # Counts are lower behind an object than beside it by at least this share.
 _SHADOW = 0.05
-# A detector pixel sees matter if it reads above this share of the peak in a tenth of the views.
-_MATTER = 0.1
+# A detector pixel sees matter if it reads above this share of the peak in a tenth of the views,
+# and above this many times the noise.
+_MATTER, _MATTER_OVER_NOISE = 0.1, 5
 # The share of the detector, at an end, from which the object's outline is continued.
 _END = 0.12
 # Too large a slice costs time and too small a one the picture, so the outline gets some room.
 _ROOM, _FARTHEST = 1.08, 2.0
 _LEAST_DETECTORS = 16
+# A ring's two stripes mirror each other about the axis to within so many pixels.
+_MIRRORED = 1.5
 
 
 def sinogram_noise(sinogram: Array) -> float:
@@ -81,7 +86,7 @@ def unexplained(signs: Array, center: float) -> Array:
     What looks the same from every angle is a ring round the axis, and shows on both sides of it.
     """
     places = np.flatnonzero(signs)
-    is_mirror = np.abs(places[:, None] + places - 2 * center) <= 1.5
+    is_mirror = np.abs(places[:, None] + places - 2 * center) <= _MIRRORED
     is_ring = (is_mirror & (signs[places, None] == signs[places])).any(axis=1)
     return np.isin(np.arange(len(signs)), places[~is_ring])
 
@@ -111,7 +116,7 @@ class Extent(NamedTuple):
 
 def object_extent(views: Array, geometry: Geometry, noise: float) -> Extent:
     levels, radii = np.quantile(views, 0.9, axis=0), np.abs(geometry.offsets)
-    is_matter = levels > max(_MATTER * levels.max(), 5 * noise)
+    is_matter = levels > max(_MATTER * levels.max(), _MATTER_OVER_NOISE * noise)
     if len(levels) < _LEAST_DETECTORS or not is_matter.any():
         return Extent(0, 0)
     seen, count = float(radii[is_matter].max()), max(round(_END * len(levels)), 4)

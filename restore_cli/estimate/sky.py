@@ -7,6 +7,7 @@ from restore_cli.arrays import Array, pixel_sample
 # Blocks of this side average the noise down eightfold in a plane.
 _SIDE = 8
 # Sources on a sky: the typical pixel lies within this share of the range from the darkest part.
+# Empirical, and the images that it was chosen on are not recorded.
 _SKY_SHARE = 0.05
 
 

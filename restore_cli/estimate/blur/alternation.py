@@ -10,7 +10,7 @@ from restore_cli.operators.canvas import Canvas, gradient, gradient_adjoint, pow
 # Steps are admitted from the first size down to the last, on the scale that `shake` sets.
 _FIRST_STEP, _LAST_STEP = 0.35, 0.08
 # A region whose residual is this share of the typical one counts half as much as a perfect one.
-_HALF_WEIGHT = 0.5
+_HALF_WEIGHT, _LEAST_REGION_SIDE = 0.5, 9
 _KERNEL_STEPS = 30
 # The smoothness with which the margin is first predicted, and in how many rounds.
 _MARGIN_SMOOTHNESS, _MARGIN_ROUNDS = 0.02, 4
@@ -68,8 +68,9 @@ class Blurred:
         residual = gradient(self.data) - canvas.planes(spectra * canvas.transfer(kernel))
         seen = np.zeros(canvas.shape, np.float32)
         seen[canvas.frame][:-1, :-1] = 1
+        side = max(_LEAST_REGION_SIDE, *kernel.shape)
         misfit, strength = (
-            ndimage.uniform_filter(steps[0] ** 2 + steps[1] ** 2, max(9, *kernel.shape))
+            ndimage.uniform_filter(steps[0] ** 2 + steps[1] ** 2, side)
             for steps in (residual * seen, edges)
         )
         typical = float(np.vdot(misfit, strength * seen) / (np.vdot(strength, seen) + 1e-12))

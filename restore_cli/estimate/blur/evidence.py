@@ -14,7 +14,9 @@ from restore_cli.estimate.blur.alternation import Blurred
 from restore_cli.operators.canvas import gradient, power
 from restore_cli.operators.psf import gaussian_psf
 
-_SMOOTHNESS = 0.02
+# The Wiener filter's weight, and the least local variance as a share of the mean. Both are
+# empirical; the limits further down were measured with them, and move if they do.
+_SMOOTHNESS, _LEAST_VARIANCE = 0.02, 0.03
 # Noise over detail, in power: from a compressed night shot to a clean scan.
 _NOISE_SHARES = (2e-2, 2e-3, 2e-4)
 _ORDINARY_LENS = gaussian_psf(0.6)
@@ -80,7 +82,7 @@ class Witness:
         for share in _NOISE_SHARES:
             whitening = 1 / np.sqrt(power(blur) + share * canvas.laplacian)
             variance = ndimage.uniform_filter(_steps(blurred, aligned * whitening), 3)
-            surprise = np.log(variance + (0.03 * variance.mean() + 1e-20)) / 2
+            surprise = np.log(variance + (_LEAST_VARIANCE * variance.mean() + 1e-20)) / 2
             fits.append((_blocks(surprise) - np.log(whitening).mean(), _blocks(variance)))
         return min(fits, key=lambda fit: fit[0].mean())
 

@@ -27,6 +27,9 @@ from restore_cli.estimate.blur.kernel_search import (
 from restore_cli.estimate.blur.spectrum import TILE, Fit, Spectrum, SpectrumModel, measure_spectrum
 from restore_cli.operators.psf import defocus_psf, gaussian_psf, motion_psf
 
+# The limits below are empirical, and the images that they were chosen on are not recorded.
+# tests/estimate/blur/test_families.py holds them to sample photos with simulated damage.
+
 # A smaller image has too few frequencies to tell its blur from its content.
 _MIN_SIDE = 48
 _MAX_SLICES = 16
@@ -51,6 +54,8 @@ _JPEG_BLOCK, _MIN_BLOCKINESS = 8, 1.25
 _REDUCTION = 3
 # Gaps are filled, and seams measured, in a central part of at most this size.
 _MAX_SIDE = 1536
+# The σ and the weight of each local mean that fills them: a wider one counts only far from data.
+_FILLS = (0.7, 1.0), (2.0, 1e-2), (8.0, 1e-4)
 
 
 @dataclass(frozen=True)
@@ -182,7 +187,7 @@ def _filled(plane: Array, holes: Array) -> Array:
     mean = plane.mean(where=~holes, dtype=np.float64)
     values, known = np.where(holes, 0, plane - mean), (~holes).astype(np.float64)
     total, weight = np.zeros(plane.shape), np.full(plane.shape, 1e-9)
-    for sigma, trust in ((0.7, 1.0), (2.0, 1e-2), (8.0, 1e-4)):
+    for sigma, trust in _FILLS:
         total += trust * ndimage.gaussian_filter(values, sigma)
         weight += trust * ndimage.gaussian_filter(known, sigma)
     return np.where(holes, mean + total / weight, plane)

@@ -22,7 +22,10 @@ MAX_EXTENT = 0.4
 MIN_RADIUS, MIN_LENGTH = 1.5, 3.5
 # Neighbouring radii of the scan differ by this factor, which keeps their first few zeros in step.
 _RADIUS_STEP = 1.07
-_SIGMA_STEP = 1.45
+# The rest set how finely the search looks, and are fitted to nothing.
+_LEAST_SIGMA, _SIGMA_STEP, _SHORT_LINE = 0.45, 1.45, 4.5
+# The first moves: shares of σ and of the radius, and pixels of a line.
+_SIGMA_MOVE, _RADIUS_MOVE, _LINE_MOVE = 0.16, 0.03, 0.7
 _CEPSTRAL_PEAKS = 5
 _HALVINGS, _MAX_MOVES = 3, 4
 
@@ -37,9 +40,9 @@ class Candidate(NamedTuple):
 def best_gaussian(model: SpectrumModel) -> Candidate:
     """The parameters are (σ,)."""
     largest = MAX_EXTENT * model.spectrum.size / 6
-    sigmas = _geometric(0.45, largest, _SIGMA_STEP)
+    sigmas = _geometric(_LEAST_SIGMA, largest, _SIGMA_STEP)
     start = _best(Candidate((sigma,), model.fit(gaussian_psf(sigma))) for sigma in sigmas)
-    return _refine(model, gaussian_psf, start, (0.16 * start.parameters[0],))
+    return _refine(model, gaussian_psf, start, (_SIGMA_MOVE * start.parameters[0],))
 
 
 def best_disc(model: SpectrumModel) -> Candidate:
@@ -49,16 +52,17 @@ def best_disc(model: SpectrumModel) -> Candidate:
         near = scan[-1].fit if scan else None
         scan.append(Candidate((radius,), model.fit(defocus_psf(radius), near)))
     start = _best(scan)
-    return _refine(model, defocus_psf, start, (0.03 * start.parameters[0],))
+    return _refine(model, defocus_psf, start, (_RADIUS_MOVE * start.parameters[0],))
 
 
 def best_line(model: SpectrumModel, smooth: Fit) -> Candidate:
     """The parameters are (length, degrees). `smooth` is a fit with a kernel that has no zeros."""
     # The cepstral peak of a short line is lost among those of the scene, so scan such lines too.
-    guesses = _cepstral_peaks(model, smooth) + [(4.5, degrees) for degrees in range(0, 180, 30)]
+    guesses = _cepstral_peaks(model, smooth) + [(_SHORT_LINE, angle) for angle in range(0, 180, 30)]
     start = _best(Candidate(guess, model.fit(motion_psf(*guess))) for guess in guesses)
     # Either step moves the ends of the line by a third of a pixel.
-    return _refine(model, motion_psf, start, (0.7, math.degrees(0.7 / start.parameters[0])))
+    turn = math.degrees(_LINE_MOVE / start.parameters[0])
+    return _refine(model, motion_psf, start, (_LINE_MOVE, turn))
 
 
 def _cepstral_peaks(model: SpectrumModel, smooth: Fit) -> list[Parameters]:

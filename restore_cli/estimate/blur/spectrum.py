@@ -16,6 +16,8 @@ from restore_cli.arrays import Array
 from restore_cli.estimate.samples import sample_patches
 from restore_cli.operators.psf import gaussian_psf
 
+# The constants and priors are empirical, as the limits in `families` are, and checked with them.
+
 # A tile resolves the zeros of kernels up to about 0.4 of its size.
 TILE = 128
 _MAX_TILES = 300
@@ -28,6 +30,8 @@ _OUTLIER = 0.7
 # The Gaussian blur, in pixels, that lens and sensor give to a photo that looks sharp.
 _SHARP_SIGMA = 0.55
 _DIRECTIONS = 24
+# Mean and spread: of a scene's exponent, and of its softness in units of that lens's.
+_SLOPE_PRIOR, _SOFTNESS_PRIOR = (2.5, 0.35), (1, 0.15)
 # Keeps the logarithm finite for noise-free images, whose values are scaled to a range of 1.
 _LEAST_POWER = 1e-13
 
@@ -175,8 +179,8 @@ def _scene_terms(spectrum: Spectrum) -> list[_Term]:
     softness = np.log(spectrum.transfer(gaussian_psf(_SHARP_SIGMA)))
     terms = [
         _Term(np.ones_like(fx), 0, 30),
-        _Term(-np.log(_laplacian(fy, fx) / _laplacian(0, _KNEE)) / 2, 2.5, 0.35),
-        _Term(softness, 1, 0.15),
+        _Term(-np.log(_laplacian(fy, fx) / _laplacian(0, _KNEE)) / 2, *_SLOPE_PRIOR),
+        _Term(softness, *_SOFTNESS_PRIOR),
     ]
     # Each straight edge in the picture draws a ray through the spectrum ...
     for direction in np.arange(_DIRECTIONS) / _DIRECTIONS:

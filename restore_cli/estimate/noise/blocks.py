@@ -14,6 +14,7 @@ import numpy as np
 from restore_cli.arrays import Array
 from restore_cli.estimate.samples import sample_patches
 
+# The bands and shares are empirical, as the limits in `level` are, and checked with them.
 _SIZE = 8
 _MAX_BLOCKS = 6000
 # Edges of the coarse, middle and fine bands, in cycles per pixel.

@@ -19,12 +19,16 @@ from restore_cli.arrays import Array
 from restore_cli.estimate.samples import sample_patches
 from restore_cli.kernels.threads import in_bands
 
+# The limits below are empirical, and the images that they were chosen on are not recorded.
+# tests/estimate/noise/test_impulses.py holds them to sample photos with simulated damage.
 _TILE = 12
 _MAX_TILES = 1000
 # Half of what each level gets from 1 % of salt and pepper.
 _MIN_RATE = 0.0025
 # Fewer hits than this say nothing about their rate or their independence.
 _MIN_HITS = 8
+# An impulse level is this many times as frequent as the values beside it.
+_SPIKE = 10
 # A tile needs this share of ordinary pixels to show what the picture is like there.
 _MIN_ORDINARY = 0.08
 # With a smaller share of such tiles the image is binary, apart from its anti-aliased edges.
@@ -111,7 +115,7 @@ def _candidates(sample: Array) -> tuple[float, ...]:
     padded = np.pad(counts, 1)
     beside = np.maximum(padded[:-2], padded[2:])
     frequent = counts >= max(_MIN_RATE * sample.size, _MIN_HITS)
-    spikes = frequent & (counts > 10 * beside)
+    spikes = frequent & (counts > _SPIKE * beside)
     spikes[[0, -1]] = frequent[[0, -1]]
     if not spikes.any():
         return ()

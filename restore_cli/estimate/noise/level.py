@@ -19,6 +19,9 @@ from restore_cli.estimate.noise.blocks import Blocks, Floor, dct_matrix, measure
 from restore_cli.estimate.noise.impulses import find_impulses
 from restore_cli.estimate.samples import sample_patches
 
+# The limits below are empirical, and the images that they were chosen on are not recorded.
+# tests/estimate/noise/test_level.py holds them to sample photos with simulated damage.
+
 # Blocks with more than this much coarse energy for each unit of fine energy show the picture.
 _MAX_TEXTURE = 2.5
 # A drawing has at least this share of perfectly flat blocks, and edges in all the others.
@@ -38,8 +41,12 @@ _TEXTURE_ERROR = 0.05
 _MIN_PHOTON_RATIO = 1.4
 # The χ² by which a model with one more parameter must win (three standard deviations).
 _SIGNIFICANT = 9.0
+# And the factor by which a line in brightness must lessen the χ² of a constant.
+_CURES = 3
 
 _WIDE_SIZE, _MAX_WIDE_BLOCKS, _MIN_WIDE_BLOCKS = 16, 600, 10
+# A block needs this share of unsaturated pixels, and one block in so many counts as flat.
+_MIN_SPARED, _FLAT_ONE_IN = 0.9, 10
 # Three octaves and the finest band, in cycles per pixel. TV smooths mostly the middle two.
 _WIDE_BANDS = ((0.0, 0.1), (0.1, 0.18), (0.18, 0.3), (0.45, 1.0))
 # From one of these octaves to the next lower, a 1/f² scene's energy grows 3.5-fold and white
@@ -167,7 +174,7 @@ def _photon_law(blocks: Blocks, zero: float) -> tuple[float, float] | None:
         return None
     gaussian = _noise_by_brightness(blocks.unclipped(blocks.at_top + blocks.at_bottom))
     # A Gaussian may leave this much misfit by chance; the line has to cure most of it.
-    if gaussian.fit(1.0)[1] < max(len(gaussian.means) + _SIGNIFICANT, 3 * misfit):
+    if gaussian.fit(1.0)[1] < max(len(gaussian.means) + _SIGNIFICANT, _CURES * misfit):
         return None
     # A quiet bar under a picture with even noise makes a step, which is no line.
     above = gaussian.means > gaussian.means[0] + _ONE_BRIGHTNESS
@@ -199,7 +206,7 @@ def _plateau(image: Array, known: Array, low: float, span: float) -> float:
     patches = sample_patches(image, (size, size), _MAX_WIDE_BLOCKS, size // 2)
     patches = (patches[:, seen.all(axis=(0, 2, 3))].astype(np.float64) - low) / span
     # Saturated and perfectly flat areas hide the noise.
-    spared = np.mean((patches > 0) & (patches < 1), axis=(2, 3)).max(axis=0) > 0.9
+    spared = np.mean((patches > 0) & (patches < 1), axis=(2, 3)).max(axis=0) > _MIN_SPARED
     patches = patches[:, spared & np.ptp(patches, axis=(2, 3)).any(axis=0)]
     if patches.shape[1] < 2 * _MIN_WIDE_BLOCKS:
         return 0.0
@@ -215,7 +222,7 @@ def _plateau(image: Array, known: Array, low: float, span: float) -> float:
     # Half of the coefficients choose the blocks and the other half measure them, then vice versa.
     halves = [bands & ((rows + columns) % 2 == parity) for parity in (0, 1)]
     even, odd = (energy @ (half.T / half.sum(axis=1)) for half in halves)
-    count = max(_MIN_WIDE_BLOCKS, patches.shape[1] // 10)
+    count = max(_MIN_WIDE_BLOCKS, patches.shape[1] // _FLAT_ONE_IN)
     lowest, lower, upper, fine = (_flattest(even, odd, count) + _flattest(odd, even, count)).T / 2
     middle = (lower + upper) / 2
 
