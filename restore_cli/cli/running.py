@@ -8,6 +8,7 @@ import click
 
 from restore_cli.cli.scaffold import request_from
 from restore_cli.cli.screen import Screen
+from restore_cli.errors import InputError, OutputError
 from restore_cli.jobs.request import Request
 from restore_cli.notes import Note, progress
 from restore_cli.report.terminal import batch_line, comparison_table, result_line
@@ -49,9 +50,15 @@ def compare_request(
     """`runs` and `more` are the fields of a `Lineup`, whose module is slow to import."""
     from restore_cli.jobs.compare.conducting import run_comparison
     from restore_cli.jobs.compare.race import Lineup
+    from restore_cli.jobs.job import failure
 
-    with screen.listening():
-        records = run_comparison(request, Lineup(runs, **more))
+    try:
+        with screen.listening():
+            records = run_comparison(request, Lineup(runs, **more))
+    except (InputError, OutputError) as error:
+        if not (screen.as_json and request.spec.input):
+            raise
+        records = [failure(request.spec.input[0], str(error)).record]
     for record in records:
         if screen.as_json:
             screen.show(record, result_line)

@@ -45,6 +45,11 @@ def test_every_algorithm_solves_the_same_problem(restore):
     assert names_in(".") == {"in.png"}
 
 
+def test_a_failed_input_is_a_json_object_too(restore):
+    record = restore("compare absent.png --json", status=1).record
+    assert record == {"input": "absent.png", "error": "absent.png does not exist; check the path"}
+
+
 def test_the_table_has_a_row_for_each_run(restore):
     header, *rows = restore(f"{DENOISE} --algo cp,rpdha2 --algo cp").out.splitlines()
     assert "time to 0.001" in header
