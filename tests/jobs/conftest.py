@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 import time
@@ -43,6 +44,8 @@ def images_in(tmp_path):
 def start(tmp_path):
     """Starts the command as a process in a group of its own, as a shell does."""
     started = []
+    # A suite run in the background ignores Ctrl-C, and its children would inherit that.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def popen(line, **options):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
@@ -51,6 +54,7 @@ def start(tmp_path):
         return started[-1]
 
     yield popen
+    signal.signal(signal.SIGINT, inherited)
     for process in started:
         with suppress(psutil.NoSuchProcess):
             process.kill()
