@@ -10,7 +10,9 @@ from restore_cli.operators.canvas import Canvas, gradient, gradient_adjoint, pow
 # Steps are admitted from the first size down to the last, on the scale that `shake` sets.
 _FIRST_STEP, _LAST_STEP = 0.35, 0.08
 # A region whose residual is this share of the typical one counts half as much as a perfect one.
-_HALF_WEIGHT, _LEAST_REGION_SIDE = 0.5, 9
+_HALF_WEIGHT = 0.5
+# A region is as wide as the kernel, and at least so many pixels.
+_LEAST_REGION_SIDE = 9
 _KERNEL_STEPS = 30
 # The smoothness with which the margin is first predicted, and in how many rounds.
 _MARGIN_SMOOTHNESS, _MARGIN_ROUNDS = 0.02, 4
