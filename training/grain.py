@@ -125,7 +125,7 @@ def misjudged(rng: Generator, example: Example) -> Example:
     if rng.random() < 0.3:
         levels = np.broadcast_to(np.sqrt(np.mean(levels**2, (1, 2), keepdims=True)), levels.shape)
     fine, coarse, *_, compression = levels.mean((1, 2))
-    error = 0.04 if abs(fine - coarse) + compression < 0.1 * coarse else 0.13
+    error = 0.04 if abs(fine - coarse) + compression < 0.1 * coarse else 0.17
     levels = levels * rng.lognormal(0, error) * rng.lognormal(0, error / 2, (5, 1, 1))
     levels = levels + rng.uniform(0, 0.6 / 255, (5, 1, 1)) * (rng.random() < 0.5)
     return replace(example, hints=Hints(noise=np.float32(levels)))

@@ -76,35 +76,21 @@ _UNKNOWN = {
 _ITERATED = (Deblurring,) * 4 + (PartlySeen,) * 7 + (Filling,) * 5
 _WIDE = {"side": WIDE_SIDE, "batch": 5}
 _DEEPER = ("decoders", 1), ("encoders", 2), ("encoders", 2)
+_DEEPEST = ("encoders", 0), ("decoders", 0), ("encoders", 1), ("decoders", 1)
 _TOLD = {
-    plain_noise: 0.34,
-    phone_noise: 0.13,
-    processed_noise: 0.05,
-    camera_noise: 0.09,
-    sensor_noise: 0.07,
-    any_grain: 0.05,
-    faint_noise: 0.04,
-    heavy_jpeg: 0.21,
-    no_noise: 0.02,
-}
-_WITH_DETAIL = _TOLD | {
-    plain_noise: 0.31,
-    sensor_noise: 0.06,
-    camera_noise: 0.08,
-    any_grain: 0.03,
-    faint_noise: 0.02,
-    no_noise: 0.01,
-    starry_noise: 0.04,
-    noisy_texture: 0.06,
-}
-_WITH_MORE_KINDS = _WITH_DETAIL | {
-    plain_noise: 0.29,
-    processed_noise: 0.03,
+    plain_noise: 0.41,
+    heavy_jpeg: 0.17,
+    phone_noise: 0.08,
+    shared_shot: 0.11,
+    camera_noise: 0.05,
     sensor_noise: 0.05,
-    camera_noise: 0.06,
-    noisy_texture: 0.04,
-    shared_shot: 0.07,
-    grey_grain: 0.02,
+    processed_noise: 0.02,
+    noisy_texture: 0.03,
+    starry_noise: 0.025,
+    any_grain: 0.02,
+    grey_grain: 0.015,
+    faint_noise: 0.015,
+    no_noise: 0.005,
 }
 _NOISE_OR_NONE = {
     plain_noise: 0.13,
@@ -141,11 +127,19 @@ STAGES = (
     Stage("white", "rounded", 4_500, (2e-4, 0), 0.1, _WHITE, new_blocks=_DEEPER, **_WIDE),
     Stage("blind", "unknown", 4_000, (1.2e-4, 0), 0.25, _UNKNOWN, byte_gain=3, **_WIDE),
     Stage("inverse", "iterated", 2_000, (1e-4, 0), 0.25, {}, _ITERATED, byte_gain=1.5),
+    Stage(
+        "denoiser",
+        "white",
+        36_000,
+        (5e-4, 0),
+        0.3,
+        _TOLD,
+        new_blocks=_DEEPEST,
+        side=96,
+        batch=7,
+        task="denoise",
+    ),
     Stage("reading", "blind", 5_000, (7e-4, 0), 1.0, _NOISE_OR_NONE, task="estimate"),
-    Stage("told", "white", 3_000, (3e-4, 3e-4), 0.4, _TOLD, task="denoise"),
-    Stage("detailed", "told", 2_000, (2.5e-4, 2.5e-4), 0.3, _WITH_DETAIL, task="denoise"),
-    Stage("settled", "detailed", 3_400, (2.5e-4, 3e-5), 0.25, _WITH_MORE_KINDS, task="denoise"),
-    Stage("denoiser", "settled", 300, (4e-5, 0), 0.25, _WITH_MORE_KINDS, task="denoise", **_WIDE),
     Stage("estimator", "reading", 2_000, (4e-4, 0), 0.5, _HARD_TO_READ, task="estimate"),
 )
 #: The stages whose networks are shipped, and what each is for.
