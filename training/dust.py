@@ -1,10 +1,9 @@
-"""Trains the network that finds dust and cracks: `python training/dust.py PHOTOS`.
+"""Trains the network that finds dust and cracks.
 
 It is a small U-Net that gives each pixel the log-odds of being damage. The same photos, seed and
 length give the same weights on one machine.
 """
 
-import argparse
 from collections import deque
 from itertools import pairwise, product
 from math import ceil
@@ -20,8 +19,8 @@ from numpy.random import Generator
 from torch import Tensor, nn
 from torch.nn import functional
 
-STEPS = 14000
-_WIDTHS, _RATE = (32, 32, 64, 64), 1.2e-3
+STEPS = 26_000
+_WIDTHS, _RATE = (32, 64, 96, 96), 1.2e-3
 _BATCH, _HARD_PLACES = 8, 2000
 
 
@@ -123,17 +122,9 @@ def _top_hat(grey: Tensor) -> Tensor:
 
 def _losses(logits: Tensor, picture: Tensor, damage: Tensor, counted: Tensor) -> Tensor:
     """Each pixel's cross-entropy, weighted by contrast, where either mistake shows most."""
-    absolute, relative = _details(picture.mean(1, keepdim=True))
-    weight = counted * (0.7 + absolute.abs() + relative.square().clamp(max=4))
+    grey = picture.mean(1, keepdim=True)
+    contrast, relative = torch.maximum(_top_hat(grey), _top_hat(-grey)), _details(grey)[1]
+    weight = counted * (0.5 + 10 * contrast + relative.square().clamp(max=2))
+    # A fill takes a pixel more on each side, so a mark's exact outline matters little.
+    weight *= 1 - 0.5 * (functional.max_pool2d(damage, 3, 1, 1) - damage)
     return functional.binary_cross_entropy_with_logits(logits, damage, weight, reduction="none")
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("photos", type=Path, help="a folder of clean photographs")
-    parser.add_argument("--work", type=Path, default=Path("trained"), help="the folder to write")
-    parser.add_argument("--length", type=float, default=1, help="a factor on the number of steps")
-    parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args()
-    torch.set_num_threads(1)
-    train(options.photos, options.work, options.seed, options.length)

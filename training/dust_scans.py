@@ -40,6 +40,8 @@ class Scans:
         clean = self._scene(self._crop(*place))
         if rng.random() < 0.5:
             clean = self._aged(clean)
+        elif rng.random() < 0.7:
+            clean = self._crisp(clean)
         if rng.random() < 0.06:
             clean = self._bordered(clean)
         marked = clean
@@ -158,6 +160,11 @@ class Scans:
             scene = scene * np.float32([0.8, 0.65, 0.3]) ** (1.5 * rng.random() ** 2)
         grain = _blurred(self._noise()[..., :1], rng.uniform(0.3, 1))
         return scene + grain * (0.04 * rng.random() ** 2 / grain.std())
+
+    def _crisp(self, scene: Array) -> Array:
+        """As a compact camera renders it: sharpened and contrasty, with clipped highlights."""
+        scene = scene + self.rng.uniform(0, 1.3) * (scene - _blurred(scene, 0.9))
+        return (scene + self.rng.uniform(0, 0.5) * (scene - 0.3)).clip(0, 1)
 
     def _bordered(self, scene: Array) -> Array:
         """The print's white margin, and at times the scanner's lid beyond it."""
