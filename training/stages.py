@@ -29,6 +29,7 @@ from grain import (
 )
 from numpy.random import Generator
 from raw import phone_noise, processed_noise
+from surfaces import granular_surface
 
 
 @dataclass(frozen=True)
@@ -93,29 +94,19 @@ _TOLD = {
     no_noise: 0.005,
 }
 _NOISE_OR_NONE = {
-    plain_noise: 0.13,
-    phone_noise: 0.11,
-    processed_noise: 0.07,
-    camera_noise: 0.1,
-    sensor_noise: 0.08,
-    any_grain: 0.1,
-    faint_noise: 0.12,
-    heavy_jpeg: 0.08,
-    no_noise: 0.21,
-}
-_HARD_TO_READ = _NOISE_OR_NONE | {
-    plain_noise: 0.09,
-    phone_noise: 0.06,
+    plain_noise: 0.11,
+    phone_noise: 0.07,
     processed_noise: 0.04,
     camera_noise: 0.07,
     sensor_noise: 0.06,
-    any_grain: 0.06,
-    faint_noise: 0.09,
+    shared_shot: 0.09,
+    any_grain: 0.05,
+    grey_grain: 0.07,
+    faint_noise: 0.07,
+    noisy_texture: 0.05,
     heavy_jpeg: 0.05,
-    no_noise: 0.19,
-    noisy_texture: 0.06,
-    grey_grain: 0.13,
-    shared_shot: 0.1,
+    no_noise: 0.17,
+    granular_surface: 0.1,
 }
 #: In order. A stage's place in it is part of its seed.
 STAGES = (
@@ -139,8 +130,7 @@ STAGES = (
         batch=7,
         task="denoise",
     ),
-    Stage("reading", "blind", 5_000, (7e-4, 0), 1.0, _NOISE_OR_NONE, task="estimate"),
-    Stage("estimator", "reading", 2_000, (4e-4, 0), 0.5, _HARD_TO_READ, task="estimate"),
+    Stage("estimator", "blind", 15_000, (7e-4, 0), 1.0, _NOISE_OR_NONE, task="estimate"),
 )
 #: The stages whose networks are shipped, and what each is for.
 SHIPPED = {
