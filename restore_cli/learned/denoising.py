@@ -1,45 +1,61 @@
 """Denoising with the network."""
 
-from math import ceil, log2
+from math import ceil, log2, prod
 
 import numpy as np
 
-from restore_cli.arrays import Array
-from restore_cli.learned.network import cleaned, outputs
+from restore_cli.arrays import Array, Shape
+from restore_cli.learned.network import cleaned
 from restore_cli.learned.noise_map import NoiseProfile
-from restore_cli.learned.planes import CELL, Hints, decode_change
+from restore_cli.learned.planes import CELL, Hints
 from restore_cli.learned.points import restore_points
 
-# Under less noise than this share of white, what a second pass adds cannot be seen.
-_STRONG = 10 / 255
+# The quarter turns and mirror images of a picture.
+_ORIENTATIONS = 8
+# A pass over so many pixels takes less time than starting the program.
+_QUICKLY_DONE = 2**20
 
 
-def denoised(picture: Array, noise: NoiseProfile, filled: Array | None = None) -> Array:
+def affordable_views(frame: Shape) -> int:
+    """More views gain up to 0.2 dB, which is worth a moment but not the seconds of a large photo."""
+    return min(max(_QUICKLY_DONE // prod(frame), 1), _ORIENTATIONS)
+
+
+def denoised(
+    picture: Array, noise: NoiseProfile, filled: Array | None = None, views: int = 1
+) -> Array:
     """(channels, height, width) without that noise. Blank areas are kept exactly.
 
     Pixels that were `filled` in say nothing of the noise.
     """
-    white = white_of(picture)
+    white, (height, width) = white_of(picture), picture.shape[1:]
     seen = picture if white == 1 else picture / white
     levels = noise.map_of(seen, white, filled)
-    result = cleaned(seen, Hints(noise=levels))
-    if noise.grain > _STRONG * white and min(picture.shape[1:]) > 1:
-        _add_second_view(result, seen, levels)
+    result = (
+        _mean_of_views(seen, levels, views) if views > 1 else cleaned(seen, Hints(noise=levels))
+    )
     restore_points(result, seen, levels)
     if white != 1:
         result *= white
     if (blank := ~levels.any(axis=0)).any():
-        height, width = picture.shape[1:]
         np.copyto(result, picture, where=blank.repeat(CELL, 0).repeat(CELL, 1)[:height, :width])
     return result
 
 
-def _add_second_view(result: Array, picture: Array, levels: Array) -> None:
-    """Average in a pass that is transposed and a pixel off, whose errors are partly others."""
-    seen, halves = (each[:, 1:, 1:].swapaxes(1, 2) for each in (picture, result))
-    for kept, output in outputs("denoiser", seen, Hints(noise=levels.swapaxes(1, 2))):
-        halves[:, *kept] += seen[:, *kept] + decode_change(output, len(seen))
-    halves /= 2
+def _mean_of_views(picture: Array, levels: Array, views: int) -> Array:
+    """A geometric self-ensemble (Timofte, Rothe and Van Gool, 2016): the errors partly cancel."""
+    height, width = picture.shape[1:]
+    # In whole cells, so that the map and JPEG's blocks stay in step in every view.
+    padded = np.pad(picture, ((0, 0), (0, -height % CELL), (0, -width % CELL)), "reflect")
+    total = np.zeros_like(padded)
+    for number in range(views):
+        view, its_levels, its_total = (_oriented(each, number) for each in (padded, levels, total))
+        its_total += cleaned(view, Hints(noise=its_levels))
+    return total[:, :height, :width] / views
+
+
+def _oriented(planes: Array, number: int) -> Array:
+    return np.rot90(planes if number < 4 else planes[:, ::-1], number, (1, 2))
 
 
 def white_of(picture: Array) -> float:

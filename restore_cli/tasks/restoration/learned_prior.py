@@ -16,10 +16,10 @@ from restore_cli.arrays import Array, pixel_sample
 from restore_cli.errors import InputError, SettingsError
 from restore_cli.estimate.noise import fitted
 from restore_cli.estimate.noise.level import is_evident
-from restore_cli.learned.denoising import denoised, is_grey, white_of
+from restore_cli.learned.denoising import affordable_views, denoised, is_grey, white_of
 from restore_cli.learned.filling import fillings
 from restore_cli.learned.noise_map import NoiseProfile
-from restore_cli.notes import note
+from restore_cli.notes import collected, note
 from restore_cli.operators.blur import PsfGrid
 from restore_cli.solvers.history import Monitor, Record
 from restore_cli.spec.applicable import CONVEX_ONLY
@@ -64,7 +64,7 @@ class Learned:
         if plan.blur is not None:
             return _for_blur(observation, plan)
         if lam := settings.lam:
-            return plan.weighted(lambda: lam)
+            return _weighted(plan, lam)
         return plan if plan.noise_profile else _for_noise(observation, plan, asked)
 
     def solve(
@@ -131,12 +131,18 @@ def _check(observation: Observation, plan: Plan) -> None:
         )
 
 
+def _weighted(plan: Plan, lam: float) -> Plan:
+    """In silence: the user is told the noise, of which λ is only another form."""
+    with collected(alone=True):
+        return plan.weighted(lambda: lam)
+
+
 def _for_noise(observation: Observation, plan: Plan, asked: Plan) -> Plan:
     """The profile that the denoiser is told. With nothing to remove, the pixels are kept."""
     noise, picture = observation.noise(plan), observation.data[_middle_piece(observation, plan)]
     if plan.spec.degradation.noise.std is not None:
         if noise.profile is None:
-            return plan.weighted(lambda: max(plan.noise or 0, _ROUNDING) ** -2)
+            return _weighted(plan, max(plan.noise or 0, _ROUNDING) ** -2)
         return replace(plan, noise_profile=noise.profile)
     profile, white = noise.profile or NoiseProfile.white(noise.std, len(picture)), white_of(picture)
     is_noisy = is_evident(profile, white)
@@ -154,7 +160,7 @@ def _for_noise(observation: Observation, plan: Plan, asked: Plan) -> Plan:
     if profile is not noise.profile:
         # White noise has one level, which a saved spec holds as λ.
         plan = replace(plan, noise=profile.std, actions=actions)
-        return plan.weighted(lambda: max(profile.std, _ROUNDING / 10) ** -2)
+        return _weighted(plan, max(profile.std, _ROUNDING / 10) ** -2)
     if not plan.spec.simulate:
         plan = plan.updated({"degradation.noise.std": profile.std})
     return replace(plan, noise=profile.std, noise_profile=profile, actions=actions)
@@ -163,12 +169,12 @@ def _for_noise(observation: Observation, plan: Plan, asked: Plan) -> Plan:
 def _for_blur(observation: Observation, plan: Plan) -> Plan:
     """λ, from the noise with whatever else the kernel cannot explain, and whether there is such."""
     if lam := plan.spec.model.lam:
-        return plan.weighted(lambda: lam)
+        return _weighted(plan, lam)
     if plan.blur and not plan.blur.is_uniform:
         if plan.spec.model.inexact_blur is None:
             plan = plan.updated({"model.inexact_blur": plan.is_blur_estimated})
         level = _REFINERS_LEVEL * (2**0.5 if plan.spec.model.inexact_blur else 1)
-        return plan.weighted(lambda: max(plan.noise or 0, level) ** -2)
+        return _weighted(plan, max(plan.noise or 0, level) ** -2)
     from restore_cli.estimate.blur.residuals import misfit
 
     measured = observation.noise(plan)
@@ -190,7 +196,7 @@ def _for_blur(observation: Observation, plan: Plan) -> Plan:
     if plan.spec.degradation.noise.std is None:
         note(f"noise of {noise:.3g} estimated from the image (--noise)")
         plan = replace(plan, noise=noise)
-    return plan.weighted(lambda: hypot(noise, _ROUNDING, kernel_error) ** -2)
+    return _weighted(plan, hypot(noise, _ROUNDING, kernel_error) ** -2)
 
 
 def _blurred(
@@ -253,7 +259,8 @@ def _passes(observation: Observation, plan: Plan, piece: tuple[slice, int]) -> I
     if not settings.exact:
         noise = NoiseProfile.white(level, len(picture)) if level else plan.noise_profile
         assert noise
-        result = denoised(picture, noise.times(settings.strength**0.5), missing)
+        views = affordable_views(observation.frame) if observation.inputs.is_one_picture else 1
+        result = denoised(picture, noise.times(settings.strength**0.5), missing, views)
         yield result, _norm(result, picture) ** 2
 
 

@@ -103,7 +103,10 @@ def _model(observation: Observation, plan: Plan) -> Plan:
     if plan.spec.model.name != "auto":
         return plan
     model = _best_model(observation, plan)
-    note(f"model {name_of(model)} (--model)")
+    if model.prior is LEARNED:
+        note("treated as a photograph, with the learned prior (--model)")
+    else:
+        note(f"model {name_of(model)} (--model)")
     plan = plan.updated({"model.name": name_of(model)})
     if model.prior is not LEARNED and plan.spec.model.lam is None:
         return _with_floor(observation, plan, model.fit)
