@@ -51,6 +51,18 @@ def block_reduced(planes: Array, side: int, operation: np.ufunc) -> Array:
     return np.ascontiguousarray(planes)
 
 
+def fast_size(size: int, primes: Shape = (2, 3, 5)) -> int:
+    """The length to pad to for an FFT: the least from `size` up with no other prime factor."""
+    while True:
+        rest = size
+        for prime in primes:
+            while rest % prime == 0:
+                rest //= prime
+        if rest == 1:
+            return size
+        size += 1
+
+
 def relative_to(inner: Window, outer: Window) -> Window:
     """Where one window lies in an array that holds another."""
     rows, columns = (

@@ -1,6 +1,6 @@
 """Parts that stand for a large image, so that an estimate costs the same at any size."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from itertools import product
 from math import prod
 
@@ -11,46 +11,65 @@ from restore_cli.arrays import Array, Shape
 
 #: Fewer values than these give a λ that depends on where they lie.
 CROP_VALUES = 2**22
-_CANDIDATES_PER_AXIS = 3
 _DEPTH = 32
 # Starts keep in step with JPEG's blocks, which the noise estimate looks for.
 _BLOCK = 16
 
-Window = dict[str, slice]
+Window = tuple[slice, ...]
+#: A slice for each axis letter.
+NamedWindow = dict[str, slice]
+
+
+def ranked_windows(
+    shape: Shape,
+    size: Sequence[int],
+    read: Callable[[Window], Array],
+    sharpest: bool = False,
+    per_axis: int = 3,
+) -> list[Window]:
+    """Windows of that size, spread over the last two axes, from the least detailed to the most.
+
+    `read` gives a window's values, and NaN where they are missing. Blank windows are left out,
+    unless all are. The `sharpest` tells most about a blur, and shows a sharp subject.
+    """
+
+    def places(axis: int) -> list[slice]:
+        room = shape[axis] - size[axis]
+        spread = np.linspace(0, room, per_axis, dtype=int) // _BLOCK * _BLOCK
+        starts = sorted(set(spread.tolist())) if axis >= -2 else [(room + 1) // 2]
+        return [slice(start, start + size[axis]) for start in starts]
+
+    windows = list(product(*map(places, range(-len(shape), 0))))
+    if len(windows) == 1:
+        return windows
+    details = [(_strong_edges if sharpest else _detail)(read(each)) for each in windows]
+    # Rounding must not break a tie, or a tiled and an untiled run would break it differently.
+    rounded = [float(f"{detail:.6g}") for detail in details]
+    ranked = sorted((n for n, detail in enumerate(rounded) if detail), key=rounded.__getitem__)
+    return [windows[n] for n in ranked or [0]]
 
 
 def representative_crop(
     sizes: Mapping[str, int],
-    read: Callable[[Window], Array],
+    read: Callable[[NamedWindow], Array],
     most_values: int = CROP_VALUES,
     sharpest: bool = False,
-) -> Window:
-    """All of a small image, else a window with much detail, as a slice for each axis letter.
-
-    `read` gives a window's values with X as the last axis, and NaN where they are missing. The
-    `sharpest` one tells most about a blur, and shows a sharp subject on a soft background.
-    """
+) -> NamedWindow:
+    """All of a small image, else a window with much detail. `read` gives X as the last axis."""
     lengths = dict(sizes)
     while prod(lengths.values()) > most_values:
         deep = lengths.get("Z", 1) > min(_DEPTH, lengths["Y"], lengths["X"])
         axis = "Z" if deep else max("YX", key=lambda each: lengths[each])
         lengths[axis] = lengths[axis] * 7 // 8
+    axes = sorted(sizes, key="YX".find)
 
-    def places(axis: str) -> list[slice]:
-        room = sizes[axis] - lengths[axis]
-        spread = np.linspace(0, room, _CANDIDATES_PER_AXIS, dtype=int) // _BLOCK * _BLOCK
-        starts = sorted(set(spread.tolist())) if axis in "YX" else [(room + 1) // 2]
-        return [slice(start, start + lengths[axis]) for start in starts]
+    def named(window: Window) -> NamedWindow:
+        return {axis: window[axes.index(axis)] for axis in sizes}
 
-    windows = [dict(zip(sizes, each, strict=True)) for each in product(*map(places, sizes))]
-    if len(windows) == 1:
-        return windows[0]
-    details = [(_strong_edges if sharpest else _detail)(read(each)) for each in windows]
-    # Rounding must not break a tie, or a tiled and an untiled run would break it differently.
-    rounded = [float(f"{detail:.6g}") for detail in details]
-    ranked = sorted((n for n, detail in enumerate(rounded) if detail), key=rounded.__getitem__)
+    shape, size = (tuple(each[axis] for axis in axes) for each in (sizes, lengths))
+    ranked = ranked_windows(shape, size, lambda window: read(named(window)), sharpest)
     # Otherwise not the very busiest, where texture would pass for noise.
-    return windows[ranked[-1 if sharpest else 2 * len(ranked) // 3] if ranked else 0]
+    return named(ranked[-1 if sharpest else 2 * len(ranked) // 3])
 
 
 def _detail(values: Array) -> float:

@@ -5,9 +5,10 @@
 with a level s that falls from pass to pass. The fit counts only what was seen.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import chain
 
 import numpy as np
 from scipy import ndimage
@@ -22,6 +23,7 @@ from restore_cli.learned.planes import Hints
 from restore_cli.light import light_per_value, to_encoded, to_linear
 from restore_cli.notes import note, warn
 from restore_cli.operators.padded_grid import PaddedGrid, averaged, power
+from restore_cli.solvers.half_quadratic import half_quadratic
 
 # These numbers were measured on Set12 and two other photographs, under shakes, discs and Gaussians.
 # More passes gain under 0.1 dB.
@@ -91,7 +93,7 @@ class Deblurring:
         self.seen = ~np.array([clipped_lights(plane) for plane in blurred.data])
         if blurred.missing is not None:
             self.seen &= ~blurred.missing
-        self.passes = 0
+        self._done = 0
         passed, is_fine = power(self.blur), grid.laplacian > 2
         is_thin = passed.sum(where=is_fine) > _THIN * passed.sum()
         self.stays_white = bool(is_thin) and not (plain or blurred.is_inexact or blurred.is_linear)
@@ -112,24 +114,31 @@ class Deblurring:
 
     def resume(self, scene: Array) -> None:
         """Go on from a scene on the padded grid, for data in which nothing is clipped."""
-        self.scene[:], self.seen[:], self.passes = scene, True, 1
+        self.scene[:], self.seen[:], self._done = scene, True, 1
 
-    def advance(self, level: float) -> Array:
-        """One pass. Returns the frame, as a view that the next pass overwrites."""
+    def passes(self, levels: Iterable[float]) -> Iterator[Array]:
+        """The frame after each, as a view that the next overwrites."""
+        start = self.scene if self._done else None
+        scenes = half_quadratic(self._fitted, self._denoised, levels, start)
+        return (scene[:, *self.grid.frame] for scene in scenes)
+
+    def _fitted(self, scene: Array | None, level: float) -> Array:
         caution = 1 if self.stays_white else _CAUTION
         for channel in range(len(self.scene)):
-            if not self.passes:
+            if scene is None:
                 self._start(channel)
             self._fit(channel, _COUPLING * (caution / level) ** 2 * self.noise_power)
-        usual = np.clip(self.scene, _DARKEST, _BRIGHTEST)
-        self.scene -= _BRIGHTEST
-        np.maximum(self.scene, 0, out=self.scene)
+        return self.scene
+
+    def _denoised(self, scene: Array, level: float) -> Array:
+        usual = np.clip(scene, _DARKEST, _BRIGHTEST)
+        scene -= _BRIGHTEST
+        np.maximum(scene, 0, out=scene)
         # The network errs differently on a mirror image, so its errors do not pile up.
-        mirror = (..., *_MIRRORS[self.passes % len(_MIRRORS)])
-        self.scene[mirror] += cleaned(usual[mirror], Hints(level, iterated=not self.stays_white))
-        np.maximum(self.scene, 0, out=self.scene)
-        self.passes += 1
-        return self.scene[:, *self.grid.frame]
+        mirror = (..., *_MIRRORS[self._done % len(_MIRRORS)])
+        scene[mirror] += cleaned(usual[mirror], Hints(level, iterated=not self.stays_white))
+        self._done += 1
+        return np.maximum(scene, 0, out=scene)
 
     def residual(self, channel: int) -> Array:
         """The stored values minus those that the scene predicts. No light is too much for white."""
@@ -198,15 +207,20 @@ def deblurrings(blurred: BlurredObservation, noise: float) -> Iterator[tuple[Arr
     Around lights far above white, and where something moved, any kernel rings. Such regions are
     smoothed over in the data, so that no ring starts there, and are put back into the result.
     """
-    deblurring, aside = Deblurring(blurred, noise), None
-    for level in deblurring.levels:
-        frame, squares = deblurring.advance(level), deblurring.squared_residual()
-        is_checked = blurred.is_inexact and aside is None and deblurring.passes == 1
-        if is_checked and (aside := _unexplained(blurred, squares, noise)) is not None:
-            del frame, deblurring
-            deblurring = Deblurring(replace(blurred, data=blurred.data - aside), noise)
-            frame, squares = deblurring.advance(level), deblurring.squared_residual()
+    passes, aside = _passes(blurred, noise), None
+    first = next(passes)
+    if blurred.is_inexact and (aside := _unexplained(blurred, first[1], noise)) is not None:
+        del first, passes
+        passes = _passes(replace(blurred, data=blurred.data - aside), noise)
+        first = next(passes)
+    for frame, squares in chain([first], passes):
         yield frame if aside is None else frame + aside, float(squares.sum(dtype=float))
+
+
+def _passes(blurred: BlurredObservation, noise: float) -> Iterator[tuple[Array, Array]]:
+    deblurring = Deblurring(blurred, noise)
+    for frame in deblurring.passes(deblurring.levels):
+        yield frame, deblurring.squared_residual()
 
 
 def _unexplained(blurred: BlurredObservation, squares: Array, noise: float) -> Array | None:

@@ -17,7 +17,7 @@ _QUICKLY_DONE = 2**20
 
 
 def affordable_views(frame: Shape) -> int:
-    """More views gain up to 0.2 dB, which is worth a moment but not the seconds of a large photo."""
+    """More views gain up to 0.2 dB, which is worth a moment but not a large photo's seconds."""
     return min(max(_QUICKLY_DONE // prod(frame), 1), _ORIENTATIONS)
 
 

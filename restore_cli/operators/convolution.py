@@ -6,10 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from restore_cli.arrays import Array, Shape
+from restore_cli.arrays import Array, Shape, fast_size
 from restore_cli.errors import SettingsError
 from restore_cli.operators.derivatives import as_image_shape
-from restore_cli.operators.fourier import Fourier, fast_size
+from restore_cli.operators.fourier import Fourier
 from restore_cli.operators.operator import Operator
 
 # A scene of this many voxels is solved whole in seconds.

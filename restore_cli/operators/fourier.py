@@ -7,21 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from restore_cli.arrays import Array, Shape
+from restore_cli.arrays import Array, Shape, fast_size
 from restore_cli.kernels.threads import in_bands
 from restore_cli.kernels.vectors import dot
-
-
-def fast_size(size: int, primes: Shape = (2, 3, 5)) -> int:
-    """The least number from `size` up with no other prime factor."""
-    while True:
-        rest = size
-        for prime in primes:
-            while rest % prime == 0:
-                rest //= prime
-        if rest == 1:
-            return size
-        size += 1
 
 
 def filtered_rows(rows: Array, gains: Array, length: int | None = None) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy import fft, ndimage
 
-from restore_cli.arrays import Array, Shape
+from restore_cli.arrays import Array, Shape, fast_size
 from restore_cli.kernels.threads import thread_count
 
 # Below this many values, starting threads costs more than they save.
@@ -25,7 +25,7 @@ class PaddedGrid:
         starts = [-(-(side // 2) // _STEP) * _STEP for side in reach]
         sides = list(zip(starts, frame, reach, strict=True))
         self.frame = tuple(slice(start, start + size) for start, size, _ in sides)
-        self.shape = tuple(fft.next_fast_len(a + n + k // 2 + 2, real=True) for a, n, k in sides)
+        self.shape = tuple(fast_size(a + n + k // 2 + 2) for a, n, k in sides)
         self._workers = thread_count() if np.prod(self.shape) >= _THREADED_VALUES else 1
 
     def spectrum(self, planes: Array) -> Array:

@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple, TypeVar
 import numpy as np
 from scipy import fft
 
-from restore_cli.arrays import Array, Shape
+from restore_cli.arrays import Array, Shape, fast_size
 from restore_cli.kernels.threads import in_parallel
 from restore_cli.operators.padded_grid import transfer
 
@@ -47,7 +47,7 @@ class Patches:
         self.frame, self.reach = frame, reach
         self._down, self._across = axes = list(map(_Axis.of, places, frame))
         sides = [(axis.hats.shape[1], far) for axis, far in zip(axes, reach, strict=True)]
-        self.shape = tuple(fft.next_fast_len(span + 2 * far, real=True) for span, far in sides)
+        self.shape = tuple(fast_size(span + 2 * far) for span, far in sides)
         self._window = tuple(slice(far, far + span) for span, far in sides)
         self._padded = tuple(n + size for n, size in zip(frame, self.shape, strict=True))
 

@@ -7,11 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from restore_cli.arrays import Array
+from restore_cli.arrays import Array, fast_size
 from restore_cli.kernels.rays import RAY, add_back_projection, add_projection, trace_rays, workspace
 from restore_cli.kernels.threads import in_bands
 from restore_cli.kernels.vectors import dot
-from restore_cli.operators.fourier import Fourier, fast_size, filtered_rows
+from restore_cli.operators.fourier import Fourier, filtered_rows
 from restore_cli.operators.geometry import Geometry
 from restore_cli.operators.operator import Operator
 

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
-from restore_cli.arrays import Array
-from restore_cli.operators.fourier import fast_size
+from restore_cli.arrays import Array, fast_size
 
 # Up to this size an inverse is cheaper written out, and still small beside an image.
 _MOST_FOR_A_MATRIX = 48

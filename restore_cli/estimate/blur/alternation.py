@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, ndimage
 
-from restore_cli.arrays import Array, Shape
+from restore_cli.arrays import Array, Shape, fast_size
 from restore_cli.operators.padded_grid import (
     PaddedGrid,
     gradient,
@@ -68,7 +68,7 @@ class Blurred:
             scene = grid.planes(spectrum.copy())
             return gradient(scene)
 
-        *_, edges = sparse_gradients(fit, cost, _EDGE_SIZES)
+        edges = sparse_gradients(fit, cost, _EDGE_SIZES)
         self.follow(grid.planes(spectrum * blur))
         return scene, edges
 
@@ -116,7 +116,7 @@ def non_negative_step(
 
     It takes one kernel or a grid of them, and keeps each to the `allowed` pixels.
     """
-    shape = tuple(fft.next_fast_len(side, real=True) for side in normal.shape[-2:])
+    shape = tuple(fast_size(side) for side in normal.shape[-2:])
     gains = transfer(normal, shape).real
     height, width = start.shape[-2:]
     step = 1 / (gains.max(axis=(-2, -1), keepdims=True) + penalty + 1e-20)

@@ -52,8 +52,6 @@ _HARD_STEP = 0.6
 _JPEG_BLOCK, _MIN_BLOCKINESS = 8, 1.25
 # A blur too wide for a tile is sought again in an image this many times smaller.
 _REDUCTION = 3
-# Gaps are filled, and seams measured, in a central part of at most this size.
-_MAX_SIDE = 1536
 
 
 @dataclass(frozen=True)
@@ -173,29 +171,24 @@ def _luminance(image: Array, missing: Array | None) -> Array | None:
         depth = max(depths, key=lambda z: image[:, z].std(where=~gaps[:, z], dtype=np.float64))
     channels, holes = image[:, depth], gaps[:, depth]
     if holes.any():
-        channels = smooth_fill(_centre(channels), _centre(holes))
+        channels = smooth_fill(channels, holes)
     return channels.mean(axis=0, dtype=np.float64)
 
 
 def _has_hard_edges(plane: Array) -> bool:
     """Whether this is a sharp drawing, whose few boxes and discs have the zeros of a blur."""
-    steps = (np.diff(_centre(plane), axis=axis) ** 2 for axis in (0, 1))
+    steps = (np.diff(plane, axis=axis) ** 2 for axis in (0, 1))
     return all(step[step > _HARD_STEP**2].sum() >= step.sum() / 2 for step in steps)
 
 
 def _is_blocky(plane: Array) -> bool:
     """Whether fine detail gathers on a grid of 8 pixels, as JPEG compression makes it."""
     ratios = []
-    for lines in (_centre(plane), _centre(plane).T):
+    for lines in (plane, plane.T):
         detail = np.abs(np.diff(lines, 3, axis=0)).mean(axis=1)
         by_phase = [np.median(detail[phase::_JPEG_BLOCK]) for phase in range(_JPEG_BLOCK)]
         ratios.append(max(by_phase) > _MIN_BLOCKINESS * np.median(by_phase))
     return all(ratios)
-
-
-def _centre(planes: Array) -> Array:
-    top, left = (max(side - _MAX_SIDE, 0) // 2 for side in planes.shape[-2:])
-    return planes[..., top : top + _MAX_SIDE, left : left + _MAX_SIDE]
 
 
 def _reduced(plane: Array) -> Array:

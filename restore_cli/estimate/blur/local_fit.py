@@ -86,5 +86,4 @@ class LocalFit:
 
             return self.steps + gradient(patches.blended(change), wraps=False)
 
-        *_, edges = sparse_gradients(fit, _EDGE_COST, _EDGE_SIZES)
-        return edges
+        return sparse_gradients(fit, _EDGE_COST, _EDGE_SIZES)

@@ -4,14 +4,14 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy import ndimage
 
 from restore_cli.arrays import Array
+from restore_cli.estimate.samples import Window, ranked_windows
 from restore_cli.kernels.threads import in_parallel
 from restore_cli.learned.deblurring import BlurredObservation, Deblurring
 from restore_cli.light import light_per_value, to_linear
 
-_SIDE, _SIDE_PER_KERNEL, _COARSE = 256, 3, 4
+_SIDE, _SIDE_PER_KERNEL = 256, 3
 _LEVELS, _LEAST_NOISE = (0.08, 0.04), 0.009
 # The most that linear light may leave, as a share of the stored values' misfit. Under a known disc
 # or shake it leaves less where it is right; a Gaussian has no zeros, and fits in either. Errors in
@@ -58,17 +58,11 @@ def _tried(blurred: BlurredObservation, noise: float) -> Deblurring:
     # Taken as inexact, the fit would be too loose to tell a good kernel from a bad one.
     part = replace(blurred, data=blurred.data[window], missing=missing, is_inexact=False)
     deblurring = Deblurring(part, max(noise, _LEAST_NOISE), plain=True)
-    for level in _LEVELS:
-        deblurring.advance(level)
+    list(deblurring.passes(_LEVELS))
     return deblurring
 
 
-def _busiest(plane: Array, kernel_width: int) -> tuple[slice, ...]:
+def _busiest(plane: Array, kernel_width: int) -> Window:
     side = max(_SIDE, _SIDE_PER_KERNEL * kernel_width)
-    if max(plane.shape) <= side or min(plane.shape) < 2 * _COARSE:
-        return slice(side), slice(side)
-    down, across = np.gradient(plane[::_COARSE, ::_COARSE])
-    detail = ndimage.uniform_filter(np.hypot(down, across), side // _COARSE, mode="constant")
-    middle = np.array(np.unravel_index(detail.argmax(), detail.shape)) * _COARSE
-    starts = np.clip(middle - side // 2, 0, np.maximum(np.array(plane.shape) - side, 0))
-    return tuple(slice(start, start + side) for start in starts)
+    size = [min(side, length) for length in plane.shape]
+    return ranked_windows(plane.shape, size, plane.__getitem__, per_axis=6)[-1]

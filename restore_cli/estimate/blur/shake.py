@@ -145,11 +145,10 @@ def refined(plane: Array, kernel: Array, widest: int, is_rough: bool = True) -> 
     observation = BlurredObservation(blurred.plane[None], kernel)
     learned = Deblurring(observation, _LEARNED_NOISE, blurred.grid, plain=True)
     learned.resume(0.5 + _LEARNED_STD / gain * scene)
-    for _ in range(_LEARNED_ROUNDS if is_rough else 1):
-        learned.blur = learned.grid.transfer(kernel)
-        learned.advance(_LEARNED_LEVEL)
+    for _ in learned.passes([_LEARNED_LEVEL] * (_LEARNED_ROUNDS if is_rough else 1)):
         blurred.follow(blurred.grid.filtered(learned.scene[0], learned.blur))
         kernel = pruned(blurred.refitted(kernel, gradient(learned.scene[0]), ridge), _FINE_FAINTEST)
+        learned.blur = learned.grid.transfer(kernel)
     in_place = centred(kernel)
     return in_place if max(in_place.shape) <= widest else with_room(kernel, 0, widest)
 

@@ -9,10 +9,10 @@ that moves by itself, the tie gives way.
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import fft, sparse
+from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from restore_cli.arrays import Array
+from restore_cli.arrays import Array, fast_size
 from restore_cli.estimate.blur.local_fit import NormalEquations
 from restore_cli.operators.padded_grid import transfer
 
@@ -72,7 +72,7 @@ def _linearised(terms: Array, fit: NormalEquations) -> tuple[Array, Array]:
     moves = [each for b in _BASIS.T for each in ((rows * b) @ right, (down * b) @ columns)]
     jacobian = np.stack([rows @ columns, *moves], axis=1) / _MOMENTS
 
-    shape = (fft.next_fast_len(max(*lags, 3 * side // 2), real=True),) * 2
+    shape = (fast_size(max(*lags, 3 * side // 2)),) * 2
     gains = transfer(fit.correlation.reshape(-1, 1, *lags), shape).real.clip(0)
     gains[..., 1:] *= 2
     roots = (transfer(jacobian, shape) * np.sqrt(gains)).reshape(*jacobian.shape[:2], -1).view("f4")

@@ -1,10 +1,8 @@
 """A few windows that stand for a whole image, so that choosing λ costs little on a large one."""
 
-from itertools import product
-
 import numpy as np
 
-from restore_cli.arrays import Array
+from restore_cli.estimate.samples import Window, ranked_windows
 from restore_cli.models.image import ImageData
 from restore_cli.operators.convolution import Convolution
 
@@ -14,7 +12,7 @@ _SIDE, _DEPTH, _LEAST_KERNEL_WIDTHS = 224, 16, 3
 _WORTH_CUTTING = 1.3
 # The share of the windows, the flattest, that is passed over.
 _FLAT = 0.3
-_MOST_CROPS, _CANDIDATES_PER_AXIS = 4, 6
+_MOST_CROPS = 4
 # The crops hold at most this share of an image, unless one crop is already more.
 _SHARE = 0.15
 # Under even noise and no blur, several small crops tell more than a large one.
@@ -24,7 +22,7 @@ _SIDE_IN_A_STRIP = 128
 def representative_crops(
     seen: ImageData, side: int = _SIDE, share: float = _SHARE
 ) -> list[ImageData]:
-    """Windows spread over the ranks of activity, from middling to high; flat ones tell little."""
+    """Windows spread over the ranks of detail, from middling to high; flat ones tell little."""
     shape = seen.data.shape[1:]
     psf = seen.forward.psf if isinstance(seen.forward, Convolution) else np.ones((1, 1, 1))
     side = side if shape[0] == 1 else side // 2
@@ -35,20 +33,9 @@ def representative_crops(
     ]
     if tuple(size) == shape:
         return [seen]
-    starts = [
-        np.unique(
-            np.linspace(0, whole - part, min(_CANDIDATES_PER_AXIS, 2 * whole // part), dtype=int)
-        )
-        for whole, part in zip(shape, size, strict=True)
-    ]
-    windows = [
-        (
-            slice(None),
-            *(slice(start, start + part) for start, part in zip(corner, size, strict=True)),
-        )
-        for corner in product(*starts)
-    ]
-    windows.sort(key=lambda window: _activity(seen.data[window]))
+    windows = ranked_windows(
+        seen.data.shape, (len(seen.data), *size), seen.data.__getitem__, per_axis=6
+    )
     count = int(np.clip(share * np.prod(shape) / np.prod(size), 1, _MOST_CROPS))
     ranks = _FLAT + (1 - _FLAT) * (np.arange(count) + 0.5) / count
     return [_crop(seen, windows[int(rank * len(windows))]) for rank in ranks]
@@ -64,12 +51,7 @@ def in_one_strip(seen: ImageData, is_even: bool) -> ImageData:
     return ImageData(data, np.concatenate(masks, axis=-1) if masks else None)
 
 
-def _activity(window: Array) -> float:
-    coarse = window[..., ::4, ::4]
-    return sum(float(np.square(np.diff(coarse, axis=axis), dtype=float).sum()) for axis in (-1, -2))
-
-
-def _crop(seen: ImageData, window: tuple[slice, ...]) -> ImageData:
+def _crop(seen: ImageData, window: Window) -> ImageData:
     data = np.ascontiguousarray(seen.data[window])
     missing = None if seen.missing is None else seen.missing[window]
     blur = (

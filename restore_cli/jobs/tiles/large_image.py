@@ -8,7 +8,7 @@ import numpy as np
 
 from restore_cli.arrays import Array, reduced
 from restore_cli.estimate.blur.overview import reduction
-from restore_cli.estimate.samples import Window, representative_crop
+from restore_cli.estimate.samples import NamedWindow, representative_crop
 from restore_cli.files.bundled import input_path
 from restore_cli.files.images.lazy import Pixels, Region, extent, rearranged
 from restore_cli.files.images.picture import Picture
@@ -88,10 +88,10 @@ class LargeImage:
             for axis, size in self.sizes.items()
         }
 
-        def region(window: Window) -> Region:
+        def region(window: NamedWindow) -> Region:
             return tuple((window | fixed)[axis] for axis in sizes)
 
-        def known(window: Window) -> Array:
+        def known(window: NamedWindow) -> Array:
             values, missing = self.read(region(window))
             return np.moveaxis(np.where(missing, np.nan, values), list(sizes).index("X"), -1)
 

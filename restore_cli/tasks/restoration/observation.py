@@ -11,7 +11,7 @@ from restore_cli.arrays import Array, Shape, reduced
 from restore_cli.estimate.blur.overview import reduction
 from restore_cli.estimate.noise.impulses import find_hot_pixels, find_impulses
 from restore_cli.estimate.noise.level import NoiseEstimate
-from restore_cli.estimate.samples import Window, representative_crop
+from restore_cli.estimate.samples import NamedWindow, representative_crop
 from restore_cli.holes import smooth_fill
 from restore_cli.notes import note
 from restore_cli.tasks.inputs import Inputs
@@ -61,7 +61,7 @@ class Observation:
         data = self.data
         missing = None if self.missing is None else np.broadcast_to(self.missing, data.shape)
 
-        def known(window: Window) -> Array:
+        def known(window: NamedWindow) -> Array:
             at = tuple(window.values())
             return data[at] if missing is None else np.where(missing[at], np.nan, data[at])
 
