@@ -9,7 +9,7 @@ from restore_cli.arrays import Array
 CLIPPED = 0.985
 # A light far above white ends abruptly: the picture falls by this much within so many pixels. Those
 # pixels hold more of its light than any scene that stays in range explains.
-_CLIFF, _RIM = 0.35, 3
+CLIFF, _RIM = 0.35, 3
 
 
 def clipped_lights(plane: Array) -> Array:
@@ -17,5 +17,5 @@ def clipped_lights(plane: Array) -> Array:
     if plane.max() < CLIPPED:
         return np.zeros(plane.shape, bool)
     cores = ndimage.uniform_filter(plane, 3) > CLIPPED
-    cliffs = cores & (ndimage.minimum_filter(plane, 2 * _RIM + 1) < 1 - _CLIFF)
+    cliffs = cores & (ndimage.minimum_filter(plane, 2 * _RIM + 1) < 1 - CLIFF)
     return cores | ndimage.maximum_filter(cliffs, 2 * _RIM + 1)

@@ -18,6 +18,7 @@ from restore_cli.holes import smooth_fill
 from restore_cli.learned.clipping import CLIPPED, clipped_lights
 from restore_cli.learned.flat_start import flat_start
 from restore_cli.learned.least_squares import Spread, fit_step, uneven_fit_step
+from restore_cli.learned.lights import separated_lights
 from restore_cli.learned.network import cleaned
 from restore_cli.learned.planes import Hints
 from restore_cli.light import light_per_value, to_encoded, to_linear
@@ -60,6 +61,9 @@ _REGION, _GROWTH = 15, 9
 # Less excess of squared misfit than this is not worth starting again for.
 _CLEARLY = 2
 _FORCE = "(--no-inexact-blur deblurs them too)"
+
+#: The frame after each pass, and its squared residual.
+Passes = Iterator[tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
@@ -204,35 +208,52 @@ class Deblurring:
 def deblurrings(blurred: BlurredObservation, noise: float) -> Iterator[tuple[Array, float]]:
     """The frame after each pass, and the sum of the squares that it leaves unexplained.
 
-    Around lights far above white, and where something moved, any kernel rings. Such regions are
-    smoothed over in the data, so that no ring starts there, and are put back into the result.
+    Around lights far above white, and where something moved, any kernel rings. The lights are
+    taken out of the data and restored apart. What still does not fit is smoothed over, so that no
+    ring starts there, and is put back as it was shot.
     """
-    passes, aside = _passes(blurred, noise), None
-    first = next(passes)
-    if blurred.is_inexact and (aside := _unexplained(blurred, first[1], noise)) is not None:
-        del first, passes
+    passes, share = _tried(blurred, noise)
+    lights = aside = None
+    if share is not None and (
+        lights := separated_lights(blurred.data, blurred.kernel, share > 0.5, noise)
+    ):
+        del passes
+        blurred = replace(blurred, data=lights.background)
+        passes, share = _tried(blurred, noise)
+    if share is not None:
+        _say_what_stays(share)
+        aside = share * (blurred.data - smooth_fill(blurred.data, share > 0.5))
         passes = _passes(replace(blurred, data=blurred.data - aside), noise)
-        first = next(passes)
-    for frame, squares in chain([first], passes):
-        yield frame if aside is None else frame + aside, float(squares.sum(dtype=float))
+    for frame, squares in passes:
+        frame = frame if aside is None else frame + aside
+        yield lights.added_to(frame) if lights else frame, float(squares.sum(dtype=float))
 
 
-def _passes(blurred: BlurredObservation, noise: float) -> Iterator[tuple[Array, Array]]:
+def _tried(blurred: BlurredObservation, noise: float) -> tuple[Passes, Array | None]:
+    """The passes, and how far each pixel is not to be deblurred, by the first one's misfit."""
+    passes = _passes(blurred, noise)
+    if not blurred.is_inexact:
+        return passes, None
+    first = next(passes)
+    return chain([first], passes), _unexplained(first[1] / len(blurred.data), noise)
+
+
+def _passes(blurred: BlurredObservation, noise: float) -> Passes:
     deblurring = Deblurring(blurred, noise)
     for frame in deblurring.passes(deblurring.levels):
         yield frame, deblurring.squared_residual()
 
 
-def _unexplained(blurred: BlurredObservation, squares: Array, noise: float) -> Array | None:
-    """The part of the data that is not to be deblurred, if there is one."""
-    bearable = len(blurred.data) * max(_MISFIT, _MISFIT_PER_NOISE * noise) ** 2
-    excess = averaged(squares, _REGION) / bearable
+def _unexplained(squares: Array, noise: float) -> Array | None:
+    excess = averaged(squares, _REGION) / max(_MISFIT, _MISFIT_PER_NOISE * noise) ** 2
     # At the frame's edge, the first pass is still guessing what lay outside.
     if excess[_REGION:-_REGION, _REGION:-_REGION].max(initial=0) < _CLEARLY:
         return None
-    share = averaged(ndimage.maximum_filter(1 - 1 / (1 + excess**4), _GROWTH), _GROWTH)
+    return averaged(ndimage.maximum_filter(1 - 1 / (1 + excess**4), _GROWTH), _GROWTH)
+
+
+def _say_what_stays(share: Array) -> None:
     if share.mean() > 0.5:
         warn(f"the blur fits less than half of the frame; the other parts stay as shot {_FORCE}")
     else:
-        note(f"parts that would ring, at bright lights or moving things, stay as shot {_FORCE}")
-    return share * (blurred.data - smooth_fill(blurred.data, share > 0.5))
+        note(f"parts that would ring, in glare or where something moved, stay as shot {_FORCE}")

@@ -24,6 +24,7 @@ from restore_cli.estimate.blur.shake import (
     may_be_page,
     refined,
 )
+from restore_cli.estimate.blur.streaks import streak_kernel
 from restore_cli.estimate.blur.support import centred
 from restore_cli.kernels.threads import in_parallel
 from restore_cli.learned.clipping import CLIPPED, clipped_lights
@@ -52,6 +53,8 @@ class Selected(NamedTuple):
     kernel: Array | None = None
     is_linear: bool = False
     evidence: float = 0.0
+    #: Whether the kernel is still to be refined.
+    is_rough: bool = False
 
 
 @dataclass
@@ -79,10 +82,10 @@ class ModelSelection:
         return phase_evidence(blurred, kernel) - phase_evidence(blurred, kernel[::-1, ::-1])
 
     def finished(self, best: Selected) -> Selected:
-        return self._refined(best, self._widest) if best.family == "shake" else best
+        return self._refined(best, self._widest) if best.is_rough else best
 
     def best(self) -> Selected:
-        """A shake is still rough."""
+        """A shake may still be rough."""
         works: list[Callable[[], Any]] = [partial(self._shake, self._widest), self._family]
         shake, (family, spectrum) = in_parallel(works)
         if shake.kernel is None:
@@ -98,7 +101,7 @@ class ModelSelection:
         widest = min(widest or self._widest, min(self.picture.shape[1:]) // 2)
         shake = self._shake(widest)
         if shake.evidence > 0:
-            return self._refined(shake, widest)
+            return self._refined(shake, widest) if shake.is_rough else shake
         return Selected("unknown") if shake.kernel is not None else shake
 
     def _shake(self, widest: int) -> Selected:
@@ -106,8 +109,18 @@ class ModelSelection:
         if min(self._grey.shape) < _LEAST_SIDE or not np.ptp(self._grey):
             return Selected("unknown")
         kernel = estimate_shake(self._scorer.plane, self.levelled, widest)
-        if spread(kernel) < _SHARP_SPREAD:
-            return Selected("sharp")
+        is_sharp = spread(kernel) < _SHARP_SPREAD
+        rough = Selected("sharp") if is_sharp else self._as_shake(kernel)._replace(is_rough=True)
+        streak = streak_kernel(self._light, self._scorer.plane, widest) if self.clips else None
+        if streak is None:
+            return rough
+        # More rounds would draw it to the glare's edges, as they do the blind estimate.
+        drawn = self._as_shake(refined(self.levelled, streak, widest, is_rough=False))
+        if drawn.evidence > rough.evidence:
+            return drawn._replace(is_linear=bool(self.is_linear))
+        return rough
+
+    def _as_shake(self, kernel: Array) -> Selected:
         evidence = self._scorer.evidence(centred(kernel)).total - overfit(kernel, self._grey)
         return Selected("shake", kernel=kernel, evidence=evidence)
 

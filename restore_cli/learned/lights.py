@@ -1,0 +1,77 @@
+"""Gathers the streaks of bright lights into the lights that drew them.
+
+They are deconvolved apart from their background, by Richardson and Lucy's iteration. What that
+gives is never negative, so no ring is darker than the background, however the kernel errs.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from restore_cli.arrays import Array
+from restore_cli.kernels.threads import in_parallel
+from restore_cli.learned.clipping import CLIFF, CLIPPED
+from restore_cli.light import to_encoded, to_linear
+from restore_cli.operators.padded_grid import PaddedGrid, averaged
+
+# A light is nearly white in some channel, and narrower than so many pixels or than the kernel.
+_BRIGHT, _WIDEST_LIGHT = 0.85, 21
+_ITERATIONS, _FADING = 18, 5
+# Keeps the iteration's ratios finite where there is no light.
+_FAINT = 1e-3
+
+
+class Lights(NamedTuple):
+    #: The stored values without the lights' streaks.
+    background: Array
+    #: Windows, each with the unblurred light that it holds above the background.
+    gathered: list[tuple[tuple[slice, ...], Array]]
+
+    def added_to(self, picture: Array) -> Array:
+        picture = picture.copy()
+        for window, light in self.gathered:
+            part = picture[:, *window]
+            part[...] = to_encoded(np.minimum(to_linear(part) + light, 1))
+        return picture
+
+
+def separated_lights(data: Array, kernel: Array, suspect: Array, noise: float) -> Lights | None:
+    """Those near the `suspect` pixels of (channels, height, width), if there are any."""
+    width = max(*kernel.shape, _WIDEST_LIGHT)
+    bright = (data > _BRIGHT).any(axis=0) & ndimage.maximum_filter(suspect, width)
+    groups, _ = ndimage.label(ndimage.maximum_filter(bright, 2 * width + 1))
+    lights = Lights(data.copy(), [])
+    for label, window in enumerate(ndimage.find_objects(groups), 1):
+        stored, background = data[:, *window], lights.background[:, *window]
+        below = ndimage.gaussian_filter(
+            ndimage.grey_opening(stored, (1, width, width)), (0, 1.5, 1.5)
+        )
+        # An opening follows the noise's troughs, and the noise is to stay in the background.
+        above = np.maximum(stored - below - 3 * noise, 0)
+        cores = ((stored > _BRIGHT) & (above > CLIFF)).any(axis=0)
+        cores &= bright[window] & (groups[window] == label)
+        if cores.any():
+            near = ndimage.maximum_filter(cores, width // 2 + _FADING).astype(np.float32)
+            above *= averaged(near, _FADING)
+            background -= above
+            works = [partial(_unblurred, *each, kernel) for each in zip(stored, above, strict=True)]
+            lights.gathered.append((window, np.array(in_parallel(works))))
+    return lights if lights.gathered else None
+
+
+def _unblurred(stored: Array, above: Array, kernel: Array) -> Array:
+    """x ← x·Kᵀ(b/Kx), with momentum on log x."""
+    grid = PaddedGrid(stored.shape, kernel.shape)
+    blur = grid.transfer(kernel)
+    seen = grid.padded(to_linear(stored) - to_linear(stored - above) + _FAINT)
+    # A clipped pixel says only that the light was at least this much.
+    least_ratio = (grid.padded(stored) > CLIPPED).astype(np.float32)
+    light = ahead = seen
+    for count in range(_ITERATIONS):
+        shown = np.maximum(grid.filtered(ahead, blur), _FAINT / 2)
+        gain = grid.filtered(np.maximum(seen / shown, least_ratio), blur.conj())
+        last, light = light, np.maximum(ahead * gain, _FAINT / 100)
+        ahead = light * (light / last).clip(0.5, 2) ** (count / (count + 3))
+    return np.maximum(light[grid.frame] - _FAINT, 0)
