@@ -10,6 +10,8 @@ from photos import FACE, MAN, psnr
 from scipy.ndimage import gaussian_filter
 
 from restore_cli.learned import network
+from restore_cli.learned.denoising import denoised
+from restore_cli.learned.noise_map import NoiseProfile
 from restore_cli.learned.planes import Hints, from_opponent, to_opponent
 
 WEIGHTS = sorted(Path(network.__file__).with_name("weights").iterdir())
@@ -54,3 +56,14 @@ def test_the_network_beats_the_best_gaussian_filter_by_far(rng):
     noisy = MAN + rng.normal(0, 0.1, MAN.shape)
     linear = max(psnr(gaussian_filter(noisy, sigma), MAN) for sigma in (0.7, 0.9, 1.2, 1.5))
     assert psnr(network.cleaned(noisy[None], Hints(0.1))[0], MAN) > linear + 3
+
+
+@pytest.mark.parametrize("shape", [(200, 200), (197, 150)])
+def test_more_views_err_less_under_a_map_that_varies(shape, rng):
+    clean = MAN[None, : shape[0], : shape[1]].astype("f4")
+    # The noise grows with the brightness, so a map that is turned wrongly does harm.
+    levels = np.outer([1, 1, 0, 0, 0], [0.02, 0.15])
+    profile = NoiseProfile(np.array([0.0, 1.0]), np.array([0.5, 0.5]), levels)
+    noisy = rng.normal(clean, 0.02 + 0.13 * clean).astype("f4")
+    one, two, eight = (psnr(denoised(noisy, profile, views=n), clean) for n in (1, 2, 8))
+    assert one < two < eight
