@@ -6,6 +6,7 @@ import skimage.data
 from photos import hook, likeness, load, save
 from scipy import ndimage, signal
 
+from restore_cli.estimate.blur.selection import ModelSelection
 from restore_cli.estimate.blur.streaks import streak_kernel
 from restore_cli.light import to_encoded, to_linear
 
@@ -22,9 +23,11 @@ def night(kernel, rng, brightnesses=(6, 30, 60, 150, 300)):
     return rng.normal(to_encoded(shot), 0.004).clip(0, 1).astype("f4")
 
 
-def test_a_streak_is_the_kernel(rng):
+def test_a_streak_leads_to_the_kernel(rng):
     shot = night(KERNEL, rng)
-    assert likeness(streak_kernel(to_linear(shot), shot, 63), KERNEL) > 0.9
+    streak = streak_kernel(to_linear(shot), shot, 63)
+    found = ModelSelection(shot[None], None, None, True, 0.004).among_all().kernel
+    assert likeness(found, KERNEL) > 0.9 and likeness(found, streak) > 0.9
 
 
 def test_a_bright_squiggle_in_a_sharp_scene_is_no_kernel(rng):
