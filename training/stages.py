@@ -94,7 +94,7 @@ _TOLD = {
     no_noise: 0.005,
 }
 _NOISE_OR_NONE = {
-    plain_noise: 0.11,
+    plain_noise: 0.14,
     phone_noise: 0.07,
     processed_noise: 0.04,
     camera_noise: 0.07,
@@ -106,7 +106,7 @@ _NOISE_OR_NONE = {
     noisy_texture: 0.05,
     heavy_jpeg: 0.05,
     no_noise: 0.17,
-    granular_surface: 0.1,
+    granular_surface: 0.07,
 }
 #: In order. A stage's place in it is part of its seed.
 STAGES = (
@@ -130,7 +130,7 @@ STAGES = (
         batch=7,
         task="denoise",
     ),
-    Stage("estimator", "blind", 15_000, (7e-4, 0), 1.0, _NOISE_OR_NONE, task="estimate"),
+    Stage("estimator", "blind", 10_000, (6e-4, 0), 1.0, _NOISE_OR_NONE, task="estimate"),
 )
 #: The stages whose networks are shipped, and what each is for.
 SHIPPED = {

@@ -33,6 +33,8 @@ _WARM_UP_STEPS = 100
 _USUAL_WEIGHT = 0.04
 # Errors below about half a grey level are not worth reducing.
 _NEGLIGIBLE_ERROR = 0.008
+# The weight of the expected errors in the estimator's loss, beside that of the levels.
+_DOUBTS_SHARE = 0.15
 # The batches on which a network is scored, and its features are scaled to bytes.
 _SAMPLE = 24
 
@@ -149,12 +151,17 @@ def _planes(examples: list[Example]) -> Tensor:
 
 
 def _surprise(estimator: Estimator, examples: list[Example]) -> Tensor:
-    """How unlikely the true levels are, under Laplace distributions of the errors it expects."""
+    """The error of the levels, and how unlikely it is under the Laplace distributions expected.
+
+    The likelihood alone would let the network call the hard cases unsure and stop learning them
+    (Seitzer and others, 2022), so it trains only the expected errors.
+    """
     truth = torch.from_numpy(np.stack([encode_levels(each.hints.noise) for each in examples]))
     examples = [replace(each, hints=Hints()) for each in examples]
     levels, log_errors = estimator(_planes(examples)).chunk(2, 1)
     errors = log_errors.exp() + LEAST_LEVEL_ERROR
-    return ((levels - truth).abs() / errors + errors.log()).mean((1, 2, 3))
+    missed = (levels - truth).abs()
+    return (missed + _DOUBTS_SHARE * (missed.detach() / errors + errors.log())).mean((1, 2, 3))
 
 
 def _errors(network: Network, examples: list[Example]) -> tuple[Tensor, Tensor]:
