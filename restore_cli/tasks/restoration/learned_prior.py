@@ -259,7 +259,7 @@ def _passes(observation: Observation, plan: Plan, piece: tuple[slice, int]) -> I
     if not settings.exact:
         noise = NoiseProfile.white(level, len(picture)) if level else plan.noise_profile
         assert noise
-        views = affordable_views(observation.frame) if observation.inputs.is_one_picture else 1
+        views = affordable_views(observation.frame)
         result = denoised(picture, noise.times(settings.strength**0.5), missing, views)
         yield result, _norm(result, picture) ** 2
 
