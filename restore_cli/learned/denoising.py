@@ -42,6 +42,18 @@ def denoised(
     return result
 
 
+def denoised_cut_out(picture: Array, noise: NoiseProfile, filled: Array, views: int) -> Array:
+    """The same, but a wide ground that was `filled` is shown as blank, and is kept.
+
+    A fill carries the noise of its rim on, which makes that noise look like structure.
+    """
+    from scipy import ndimage  # Slower to import than a small photo is to denoise.
+
+    ground = ndimage.maximum_filter(ndimage.minimum_filter(filled.all(axis=0), CELL + 1), CELL + 1)
+    on_blank = np.where(ground, np.float32(white_of(picture)), picture)
+    return np.where(ground, picture, denoised(on_blank, noise, filled, views))
+
+
 def _mean_of_views(picture: Array, levels: Array, views: int) -> Array:
     """A geometric self-ensemble (Timofte, Rothe and Van Gool, 2016): the errors partly cancel."""
     height, width = picture.shape[1:]

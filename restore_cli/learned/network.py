@@ -18,7 +18,7 @@ from restore_cli.stopwatch import loading
 _WEIGHTS = Path(__file__).with_name("weights")
 #: Pixels further away than this move a result by under half a grey level, rounding aside.
 REACH = 48
-_PIECE = 1024
+_PIECE = 768
 
 
 def cleaned(picture: Array, hints: Hints) -> Array:

@@ -16,7 +16,13 @@ from restore_cli.arrays import Array, pixel_sample
 from restore_cli.errors import InputError, SettingsError
 from restore_cli.estimate.noise import fitted
 from restore_cli.estimate.noise.level import is_evident
-from restore_cli.learned.denoising import affordable_views, denoised, is_grey, white_of
+from restore_cli.learned.denoising import (
+    affordable_views,
+    denoised,
+    denoised_cut_out,
+    is_grey,
+    white_of,
+)
 from restore_cli.learned.filling import fillings
 from restore_cli.learned.noise_map import NoiseProfile
 from restore_cli.notes import collected, note
@@ -259,8 +265,11 @@ def _passes(observation: Observation, plan: Plan, piece: tuple[slice, int]) -> I
     if not settings.exact:
         noise = NoiseProfile.white(level, len(picture)) if level else plan.noise_profile
         assert noise
-        views = affordable_views(observation.frame)
-        result = denoised(picture, noise.times(settings.strength**0.5), missing, views)
+        noise, views = noise.times(settings.strength**0.5), affordable_views(observation.frame)
+        if missing is not None and plan.spec.task == "denoise":
+            result = denoised_cut_out(picture, noise, missing, views)
+        else:
+            result = denoised(picture, noise, missing, views)
         yield result, _norm(result, picture) ** 2
 
 
