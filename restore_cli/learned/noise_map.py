@@ -86,6 +86,16 @@ class NoiseProfile:
         typical = self.typical
         return float(typical.max() / typical[FINE]) if typical[FINE] else np.inf
 
+    @property
+    def _blotchiness(self) -> float:
+        """A camera that smooths its colour leaves blotches wider than the bands that are read.
+
+        Demosaicking alone makes the coarse band twice the fine one, and the denoiser is told of
+        what goes beyond that. It was chosen on data/camera_noise.
+        """
+        fine, coarse = self.typical[FINE_COLOUR:COMPRESSION]
+        return float(np.clip(coarse / fine / 2, 1, 2)) if fine else 1.0
+
     def sample(self, picture: Array, rng: np.random.Generator) -> Array:
         """Noise of these levels and this spectrum for (channels, ..., height, width)."""
         channels, (height, width) = len(picture), picture.shape[-2:]
@@ -128,6 +138,7 @@ class NoiseProfile:
             before = levels[:FINE_COLOUR].mean(axis=0)
             after = decode_levels(encode_levels(before) + shift)
             levels[:COMPRESSION] *= after / np.maximum(before, np.finfo(np.float32).eps)
+        levels[FINE_COLOUR:COMPRESSION] *= self._blotchiness
         return (self.factor * levels * ~is_blank).astype(np.float32)
 
 
