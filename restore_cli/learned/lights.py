@@ -38,9 +38,11 @@ class Lights(NamedTuple):
 
 
 def separated_lights(data: Array, kernel: Array, suspect: Array, noise: float) -> Lights | None:
-    """Those near the `suspect` pixels of (channels, height, width), if there are any."""
+    """All those of (channels, height, width), if one that is clipped lies near `suspect` pixels."""
     width = max(*kernel.shape, _WIDEST_LIGHT)
-    bright = (data > _BRIGHT).any(axis=0) & ndimage.maximum_filter(suspect, width)
+    if not ((data > CLIPPED) & ndimage.maximum_filter(suspect, width)).any():
+        return None
+    bright = (data > _BRIGHT).any(axis=0)
     groups, _ = ndimage.label(ndimage.maximum_filter(bright, 2 * width + 1))
     lights = Lights(data.copy(), [])
     for label, window in enumerate(ndimage.find_objects(groups), 1):
@@ -51,9 +53,11 @@ def separated_lights(data: Array, kernel: Array, suspect: Array, noise: float) -
         # An opening follows the noise's troughs, and the noise is to stay in the background.
         above = np.maximum(stored - below - 3 * noise, 0)
         cores = ((stored > _BRIGHT) & (above > CLIFF)).any(axis=0)
-        cores &= bright[window] & (groups[window] == label)
+        cores &= groups[window] == label
         if cores.any():
-            near = ndimage.maximum_filter(cores, width // 2 + _FADING).astype(np.float32)
+            is_trail = above.max(axis=0) > CLIFF / 2
+            trails = ndimage.binary_dilation(cores, np.ones((3, 3)), width // 2, is_trail)
+            near = ndimage.maximum_filter(trails, width // 2 + _FADING).astype(np.float32)
             above *= averaged(near, _FADING)
             background -= above
             works = [partial(_unblurred, *each, kernel) for each in zip(stored, above, strict=True)]

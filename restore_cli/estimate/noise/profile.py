@@ -15,6 +15,7 @@ from restore_cli.learned.network import session
 from restore_cli.learned.noise_map import (
     COARSE,
     COMPRESSION,
+    FINE,
     FINE_COLOUR,
     NoiseProfile,
     cell_means,
@@ -38,6 +39,8 @@ _GREY_LEVEL = 1 / 255
 # The middle of the range of levels that it was trained on.
 _EASILY_READ = 10 / 255
 _BRIGHTNESSES = 11
+# The first tercile of χ²/16, for the 16 diagonal coefficients of a cell.
+_THIRD_OF_CHI_SQUARED = 0.818
 
 
 def estimate_profile(
@@ -86,7 +89,21 @@ def estimate_profile(
         # But strong noise is read surely, so what is strong and unsure is texture.
         credible = white * _GREY_LEVEL * (fitted.ONE_LEVEL_ERROR / error) ** 3
         factor = min(factor, max(credible, profile.compression) / profile.grain)
-    return replace(profile, unevenness=_unevenness(*excess), error=error, factor=factor)
+    unevenness = _unevenness(*excess)
+    if white and not unevenness and profile.colouredness < fitted.UNEQUAL_BANDS:
+        factor = min(factor, _room_for(profile, patches, usable))
+    return replace(profile, unevenness=unevenness, error=error, factor=factor)
+
+
+def _room_for(profile: NoiseProfile, patches: Array, usable: Array) -> float:
+    """The most that white noise can be, over this profile: the quiet cells' fine detail."""
+    grey = patches.mean(axis=0)
+    # Haar's diagonal coefficients, to which a slope adds nothing.
+    diagonal = block_sums(grey * (-1) ** np.indices(grey.shape[1:]).sum(axis=0)) / 2
+    variances = block_sums(block_sums(diagonal**2))[usable] / 16
+    expected = profile.at(cell_means(patches)[usable], 1)[FINE] ** 2
+    ratios = variances / np.maximum(expected, np.finfo(np.float32).tiny)
+    return float(np.quantile(ratios, 1 / 3) / _THIRD_OF_CHI_SQUARED) ** 0.5
 
 
 def charted_profile(chart: Array, picture: Array) -> NoiseProfile:

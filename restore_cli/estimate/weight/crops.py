@@ -12,7 +12,7 @@ _SIDE, _DEPTH, _LEAST_KERNEL_WIDTHS = 224, 16, 3
 _WORTH_CUTTING = 1.3
 # The share of the windows, the flattest, that is passed over.
 _FLAT = 0.3
-_MOST_CROPS = 4
+_MOST_CROPS, _MOST_PER_AXIS = 4, 6
 # The crops hold at most this share of an image, unless one crop is already more.
 _SHARE = 0.15
 # Under even noise and no blur, several small crops tell more than a large one.
@@ -33,9 +33,9 @@ def representative_crops(
     ]
     if tuple(size) == shape:
         return [seen]
-    windows = ranked_windows(
-        seen.data.shape, (len(seen.data), *size), seen.data.__getitem__, per_axis=6
-    )
+    per_axis = min(2 * max(shape[1:]) // max(size[1:]), _MOST_PER_AXIS)
+    window, data = (len(seen.data), *size), seen.data
+    windows = ranked_windows(data.shape, window, data.__getitem__, sharpest=True, per_axis=per_axis)
     count = int(np.clip(share * np.prod(shape) / np.prod(size), 1, _MOST_CROPS))
     ranks = _FLAT + (1 - _FLAT) * (np.arange(count) + 0.5) / count
     return [_crop(seen, windows[int(rank * len(windows))]) for rank in ranks]
