@@ -23,17 +23,19 @@ _CELL, _REACH = 16, 32
 _REDUCTIONS, _LEAST_PIXELS = (2, 4), 2**19
 _SOFTENING = 0.8
 # The log-odds from which a pixel belongs to a candidate.
-_POSSIBLE = -1.0
+_POSSIBLE = -0.5
 #: The log-odds of a candidate's being damage are these weights times its `features`. Fitted by
 #: calibration/dust.py on the held-out training photographs, clean and under simulated marks.
-WEIGHTS = (1.62, 1.13, -0.3, -3.02)
+WEIGHTS = (2.11, 1.2, 0.8, -0.3, -0.21, -4.3)
 # The mean squared error that false alarms may be expected to add, where white is 1. With the least
 # doubt, as the network is at times sure and wrong, it keeps a clean picture above 40 dB.
-_RISK, _LEAST_DOUBT = 1e-5, 0.1
-#: That limit lifts from here on: some four times the most that the script finds in a clean photo.
+_RISK, _LEAST_DOUBT = 1e-5, 0.14
+# A wrong fill costs about twice what a right one gains, as both take the pixels around them too.
+_MOST_DOUBT = 1 / 3
+#: That limit lifts from here on: about twice the most that the script finds in a clean photo.
 CLEAN_CROWDING = 15
-# For thin bright marks on a sepia print, and the widest of those. Set by eye on two real prints.
-_STRENGTH_IF_TONED, _THIN = 6, 0.8
+# For cracks on a sepia print, and the widest and the shortest of those. Set by eye on two prints.
+_STRENGTH_IF_TONED, _THIN, _LONG = 8, 0.8, 14
 
 
 class Candidates(NamedTuple):
@@ -54,6 +56,12 @@ class Candidates(NamedTuple):
         return np.asarray(self.areas * self.squares / self.labels.size)
 
     @property
+    def lengths(self) -> Array:
+        """The diagonal of each one's box."""
+        boxes = ndimage.find_objects(self.labels)
+        return np.array([np.hypot(*self.labels[box].shape) for box in boxes])
+
+    @property
     def crowding(self) -> Array:
         """For each, how many others that are bold and all but certain there are to a megapixel."""
         counts = special.expit(self.odds) ** 4 * np.tanh(self.areas * self.squares)
@@ -62,17 +70,21 @@ class Candidates(NamedTuple):
     @property
     def features(self) -> Array:
         constant = np.ones(len(self.odds))
-        return np.column_stack([self.odds, np.log1p(self.crowding), self.widths, constant])
+        boldness = np.log1p(self.areas * self.squares)
+        others = np.log1p(self.crowding), self.widths, boldness, self.odds * boldness
+        return np.column_stack([self.odds, *others, constant])
 
 
 def network_marks(read: Callable[[Window], Array], shape: Shape, strength: float) -> Array:
-    """The candidates that are more likely damage than not, as far as the risk allows."""
-    for_bright = _STRENGTH_IF_TONED if is_toned(read, shape) else 1
-    if for_bright > 1:
-        note("this looks like a sepia print, so less certain bright marks count as damage too")
-    found = candidates(read, shape, _POSSIBLE - np.log(strength * for_bright) / 2)
-    # A cracked print shows its paper, while a dark line may be a brow and a patch a bow.
-    strengths = strength * np.where((found.contrasts > 0) & (found.widths < _THIN), for_bright, 1)
+    """The candidates that are likely to be damage, as far as the risk allows."""
+    is_print = is_toned(read, shape)
+    for_bright = _STRENGTH_IF_TONED if is_print else 1
+    if is_print:
+        note("this looks like a sepia print, so less certain cracks count as damage too")
+    found = candidates(read, shape, _POSSIBLE - np.log(strength * for_bright), is_print)
+    # A crack shows the paper, while a dark line may be a brow, and a patch a bow or an eye's white.
+    is_crack = (found.contrasts > 0) & (found.widths < _THIN) & (found.lengths >= _LONG)
+    strengths = strength * np.where(is_crack, for_bright, 1)
     is_chosen = chosen(found, strengths)
     if 0 < 2 * found.changes @ is_chosen < found.changes @ chosen(found, 3 * strengths):
         note("some marks are kept, as they may be real detail; a higher --strength takes them")
@@ -83,7 +95,7 @@ def chosen(found: Candidates, strengths: Array) -> Array:
     """Those that would do least harm come first, so faint marks need less proof than bold ones."""
     doubts = special.expit(-(found.features @ WEIGHTS) - 2 * np.log(strengths))
     risks = np.maximum(doubts, _LEAST_DOUBT) * found.changes / strengths**2
-    risks[doubts > 0.5] = np.inf
+    risks[doubts > _MOST_DOUBT] = np.inf
     order, is_chosen = np.argsort(risks, kind="stable"), np.zeros(len(risks), bool)
     # The same crowding over a larger scan is more evidence.
     megapixels = max(found.labels.size / 1e6, 1)
@@ -93,23 +105,28 @@ def chosen(found: Candidates, strengths: Array) -> Array:
 
 
 def candidates(
-    read: Callable[[Window], Array], shape: Shape, least: float = _POSSIBLE
+    read: Callable[[Window], Array], shape: Shape, least: float = _POSSIBLE, is_print: bool = False
 ) -> Candidates:
     reductions = [1, *(n for n in _REDUCTIONS if shape[0] * shape[1] >= n**2 * _LEAST_PIXELS)]
-    possible, windows, measured = np.zeros(shape, bool), [], []
+    (possible, is_bright), windows, measured = np.zeros((2, *shape), bool), [], []
     for seen, kept, within in pieces(shape, _REACH * reductions[-1]):
         piece = read(seen)
-        odds = np.max([_odds_at(piece, within, reduction) for reduction in reductions], axis=0)
+        odds = np.max([_odds_at(piece, within, n, is_print) for n in reductions], axis=0)
         possible[kept] = inside = odds > least
         grey = piece[:3, *within].mean(axis=0)
-        contrasts = (grey - smooth_fill(grey, grown(inside)))[inside]
+        above = grey - smooth_fill(grey, grown(inside))
+        is_bright[kept], contrasts = ndimage.uniform_filter(above, 3) > 0, above[inside]
         widths = ndimage.uniform_filter(inside.astype(np.float32), 5)[inside]
         windows.append(kept)
         measured.append([np.maximum(odds[inside], _POSSIBLE), widths, contrasts, contrasts**2])
-    labels, count = ndimage.label(possible, np.ones((3, 3)))
+    # A bright crack that runs into a dark line is judged apart from it.
+    (labels, bright), (darker, dark) = (
+        ndimage.label(possible & side, np.ones((3, 3))) for side in (is_bright, ~is_bright)
+    )
+    np.add(darker, bright, out=labels, where=darker > 0)
     owners = np.concatenate([labels[kept][possible[kept]] for kept in windows]) - 1
-    areas = np.bincount(owners, minlength=count)
-    means = (np.bincount(owners, each, count) / areas for each in np.hstack(measured))
+    areas = np.bincount(owners, minlength=bright + dark)
+    means = (np.bincount(owners, each, bright + dark) / areas for each in np.hstack(measured))
     return Candidates(labels, areas, *means)
 
 
@@ -123,14 +140,16 @@ def log_odds(picture: Array) -> Array:
     return np.asarray(odds[0, 0, :height, :width])
 
 
-def _odds_at(piece: Array, window: Window, reduction: int) -> Array:
+def _odds_at(piece: Array, window: Window, reduction: int, is_print: bool) -> Array:
     """A reduced picture speaks only of wide marks, since it would outline thin ones too widely."""
     near, inner = widened(window, _REACH * reduction, piece.shape[1:])
     picture = piece[:, *near]
-    if reduction == 1:
-        # Grain and sharpening hide marks from the network, so it also sees the picture softened.
+    if reduction == 1 and is_print:
+        # A print's grain and the scanner's sharpening hide marks, so it is also seen softened.
         softened = ndimage.gaussian_filter(picture, (0, _SOFTENING, _SOFTENING), truncate=2.5)
-        return np.asarray((log_odds(picture) + log_odds(softened.swapaxes(1, 2)).T)[inner] / 2)
+        return np.asarray(np.maximum(log_odds(picture), log_odds(softened))[inner])
+    if reduction == 1:
+        return np.asarray((log_odds(picture) + log_odds(picture.swapaxes(1, 2)).T)[inner] / 2)
     padded = np.pad(picture, [(0, 0), *((0, -n % reduction) for n in picture.shape[1:])], "edge")
     odds = log_odds(block_reduced(padded, reduction, np.add) / reduction**2)
     wide = ndimage.grey_opening(odds, 3)
