@@ -14,6 +14,7 @@ from scipy import ndimage, special
 from restore_cli.arrays import Array, Shape, Window, block_reduced
 from restore_cli.estimate.marks.pieces import pieces, widened
 from restore_cli.estimate.marks.toning import is_toned
+from restore_cli.estimate.sky import sky_floor
 from restore_cli.holes import grown, smooth_fill
 from restore_cli.learned.network import session
 from restore_cli.notes import note
@@ -32,10 +33,12 @@ WEIGHTS = (2.11, 1.2, 0.8, -0.3, -0.21, -4.3)
 _RISK, _LEAST_DOUBT = 1e-5, 0.14
 # A wrong fill costs about twice what a right one gains, as both take the pixels around them too.
 _MOST_DOUBT = 1 / 3
-#: That limit lifts from here on: about twice the most that the script finds in a clean photo.
-CLEAN_CROWDING = 15
+#: That limit lifts from here on: three times the most that the script finds in a clean photo.
+CLEAN_CROWDING = 24
 # For cracks on a sepia print, and the widest and the shortest of those. Set by eye on two prints.
-_STRENGTH_IF_TONED, _THIN, _LONG = 8, 0.8, 14
+_STRENGTH_IF_TONED, _THIN, _LONG = 8, 4, 14
+# For bright points on a ground that is nearly all dark.
+_STRENGTH_FOR_STARS = 0.25
 
 
 class Candidates(NamedTuple):
@@ -83,12 +86,24 @@ def network_marks(read: Callable[[Window], Array], shape: Shape, strength: float
         note("this looks like a sepia print, so less certain cracks count as damage too")
     found = candidates(read, shape, _POSSIBLE - np.log(strength * for_bright), is_print)
     # A crack shows the paper, while a dark line may be a brow, and a patch a bow or an eye's white.
-    is_crack = (found.contrasts > 0) & (found.widths < _THIN) & (found.lengths >= _LONG)
-    strengths = strength * np.where(is_crack, for_bright, 1)
+    lengths, is_bright = found.lengths, found.contrasts > 0
+    is_crack = is_bright & (lengths >= _LONG) & (found.areas < _THIN * lengths)
+    strengths = strength * for_bright ** np.where(is_crack, 1, is_bright / 2)
+    if _is_night_sky(read, shape):
+        strengths[is_bright & (lengths < _LONG)] *= _STRENGTH_FOR_STARS
     is_chosen = chosen(found, strengths)
     if 0 < 2 * found.changes @ is_chosen < found.changes @ chosen(found, 3 * strengths):
         note("some marks are kept, as they may be real detail; a higher --strength takes them")
-    return np.asarray(np.append(False, is_chosen)[found.labels])
+    marks = np.asarray(np.append(False, is_chosen)[found.labels])
+    # A fold in the paper has a soft flank and a shadow beside its bright ridge.
+    return (
+        marks | grown(np.append(False, is_chosen & is_crack)[found.labels]) if is_print else marks
+    )
+
+
+def _is_night_sky(read: Callable[[Window], Array], shape: Shape) -> bool:
+    middle, _, _ = (parts := list(pieces(shape, 0)))[len(parts) // 2]
+    return sky_floor(read(middle)[:3].mean(axis=0)[None, None]) is not None
 
 
 def chosen(found: Candidates, strengths: Array) -> Array:
@@ -99,7 +114,7 @@ def chosen(found: Candidates, strengths: Array) -> Array:
     order, is_chosen = np.argsort(risks, kind="stable"), np.zeros(len(risks), bool)
     # The same crowding over a larger scan is more evidence.
     megapixels = max(found.labels.size / 1e6, 1)
-    limit = _RISK * (1 + megapixels * (found.crowding.max(initial=0) / CLEAN_CROWDING) ** 3)
+    limit = _RISK * (1 + megapixels * (found.crowding.max(initial=0) / CLEAN_CROWDING) ** 5)
     is_chosen[order] = risks[order].cumsum() < limit
     return is_chosen
 
