@@ -1,24 +1,15 @@
 """Denoising with the network."""
 
-from math import ceil, log2, prod
+from math import ceil, log2
 
 import numpy as np
 
-from restore_cli.arrays import Array, Shape
+from restore_cli.arrays import Array
 from restore_cli.learned.network import cleaned
 from restore_cli.learned.noise_map import NoiseProfile
 from restore_cli.learned.planes import CELL, Hints
 from restore_cli.learned.points import restore_points
-
-# The quarter turns and mirror images of a picture.
-_ORIENTATIONS = 8
-# A pass over so many pixels takes less time than starting the program.
-_QUICKLY_DONE = 2**20
-
-
-def affordable_views(frame: Shape) -> int:
-    """More views gain up to 0.2 dB, which is worth a moment but not a large photo's seconds."""
-    return min(max(_QUICKLY_DONE // prod(frame), 1), _ORIENTATIONS)
+from restore_cli.learned.views import oriented
 
 
 def denoised(
@@ -55,19 +46,14 @@ def denoised_cut_out(picture: Array, noise: NoiseProfile, filled: Array, views: 
 
 
 def _mean_of_views(picture: Array, levels: Array, views: int) -> Array:
-    """A geometric self-ensemble (Timofte, Rothe and Van Gool, 2016): the errors partly cancel."""
     height, width = picture.shape[1:]
     # In whole cells, so that the map and JPEG's blocks stay in step in every view.
     padded = np.pad(picture, ((0, 0), (0, -height % CELL), (0, -width % CELL)), "reflect")
     total = np.zeros_like(padded)
     for number in range(views):
-        view, its_levels, its_total = (_oriented(each, number) for each in (padded, levels, total))
+        view, its_levels, its_total = (oriented(each, number) for each in (padded, levels, total))
         its_total += cleaned(view, Hints(noise=its_levels))
     return total[:, :height, :width] / views
-
-
-def _oriented(planes: Array, number: int) -> Array:
-    return np.rot90(planes if number < 4 else planes[:, ::-1], number, (1, 2))
 
 
 def white_of(picture: Array) -> float:

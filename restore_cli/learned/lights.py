@@ -46,23 +46,28 @@ def separated_lights(data: Array, kernel: Array, suspect: Array, noise: float) -
     groups, _ = ndimage.label(ndimage.maximum_filter(bright, 2 * width + 1))
     lights = Lights(data.copy(), [])
     for label, window in enumerate(ndimage.find_objects(groups), 1):
-        stored, background = data[:, *window], lights.background[:, *window]
-        below = ndimage.gaussian_filter(
-            ndimage.grey_opening(stored, (1, width, width)), (0, 1.5, 1.5)
-        )
-        # An opening follows the noise's troughs, and the noise is to stay in the background.
-        above = np.maximum(stored - below - 3 * noise, 0)
-        cores = ((stored > _BRIGHT) & (above > CLIFF)).any(axis=0)
-        cores &= groups[window] == label
-        if cores.any():
-            is_trail = above.max(axis=0) > CLIFF / 2
-            trails = ndimage.binary_dilation(cores, np.ones((3, 3)), width // 2, is_trail)
-            near = ndimage.maximum_filter(trails, width // 2 + _FADING).astype(np.float32)
-            above *= averaged(near, _FADING)
-            background -= above
-            works = [partial(_unblurred, *each, kernel) for each in zip(stored, above, strict=True)]
-            lights.gathered.append((window, np.array(in_parallel(works))))
+        stored = data[:, *window]
+        above = _streaks(stored, groups[window] == label, width, noise)
+        works = [partial(_unblurred, *each, kernel) for each in zip(stored, above, strict=True)]
+        light = works.pop(middle := len(works) // 2)() if above.any() else np.zeros(1)
+        # White paper and daylight's glints stay in range, and the network does better on those.
+        if light[light > 1].sum() > light.sum() / 2:
+            others = in_parallel(works) if works else []
+            lights.background[:, *window] -= above
+            lights.gathered.append((window, np.array([*others[:middle], light, *others[middle:]])))
     return lights if lights.gathered else None
+
+
+def _streaks(stored: Array, allowed: Array, width: int, noise: float) -> Array:
+    """What the stored values have above their background, around bright and narrow things."""
+    below = ndimage.gaussian_filter(ndimage.grey_opening(stored, (1, width, width)), (0, 1.5, 1.5))
+    # An opening follows the noise's troughs, and the noise is to stay in the background.
+    above = np.maximum(stored - below - 3 * noise, 0)
+    cores = ((stored > _BRIGHT) & (above > CLIFF)).any(axis=0) & allowed
+    is_trail = above.max(axis=0) > CLIFF / 2
+    trails = ndimage.binary_dilation(cores, np.ones((3, 3)), width // 2, is_trail)
+    near = ndimage.maximum_filter(trails, width // 2 + _FADING).astype(np.float32)
+    return above * averaged(near, _FADING)
 
 
 def _unblurred(stored: Array, above: Array, kernel: Array) -> Array:

@@ -17,6 +17,7 @@ from restore_cli.estimate.marks.toning import is_toned
 from restore_cli.estimate.sky import sky_floor
 from restore_cli.holes import grown, smooth_fill
 from restore_cli.learned.network import session
+from restore_cli.learned.views import affordable_views, oriented
 from restore_cli.notes import note
 
 _CELL, _REACH = 16, 32
@@ -27,14 +28,14 @@ _SOFTENING = 0.8
 _POSSIBLE = -0.5
 #: The log-odds of a candidate's being damage are these weights times its `features`. Fitted by
 #: calibration/dust.py on the held-out training photographs, clean and under simulated marks.
-WEIGHTS = (2.11, 1.2, 0.8, -0.3, -0.21, -4.3)
+WEIGHTS = (1.8, 1.12, 1.1, -0.39, -0.14, -3.67)
 # The mean squared error that false alarms may be expected to add, where white is 1. With the least
 # doubt, as the network is at times sure and wrong, it keeps a clean picture above 40 dB.
 _RISK, _LEAST_DOUBT = 1e-5, 0.14
 # A wrong fill costs about twice what a right one gains, as both take the pixels around them too.
 _MOST_DOUBT = 1 / 3
 #: That limit lifts from here on: three times the most that the script finds in a clean photo.
-CLEAN_CROWDING = 24
+CLEAN_CROWDING = 18
 # For cracks on a sepia print, and the widest and the shortest of those. Set by eye on two prints.
 _STRENGTH_IF_TONED, _THIN, _LONG = 8, 4, 14
 # For bright points on a ground that is nearly all dark.
@@ -123,10 +124,11 @@ def candidates(
     read: Callable[[Window], Array], shape: Shape, least: float = _POSSIBLE, is_print: bool = False
 ) -> Candidates:
     reductions = [1, *(n for n in _REDUCTIONS if shape[0] * shape[1] >= n**2 * _LEAST_PIXELS)]
+    views = max(affordable_views(shape), 2)
     (possible, is_bright), windows, measured = np.zeros((2, *shape), bool), [], []
     for seen, kept, within in pieces(shape, _REACH * reductions[-1]):
         piece = read(seen)
-        odds = np.max([_odds_at(piece, within, n, is_print) for n in reductions], axis=0)
+        odds = np.max([_odds_at(piece, within, n, is_print, views) for n in reductions], axis=0)
         possible[kept] = inside = odds > least
         grey = piece[:3, *within].mean(axis=0)
         above = grey - smooth_fill(grey, grown(inside))
@@ -155,7 +157,7 @@ def log_odds(picture: Array) -> Array:
     return np.asarray(odds[0, 0, :height, :width])
 
 
-def _odds_at(piece: Array, window: Window, reduction: int, is_print: bool) -> Array:
+def _odds_at(piece: Array, window: Window, reduction: int, is_print: bool, views: int) -> Array:
     """A reduced picture speaks only of wide marks, since it would outline thin ones too widely."""
     near, inner = widened(window, _REACH * reduction, piece.shape[1:])
     picture = piece[:, *near]
@@ -164,7 +166,10 @@ def _odds_at(piece: Array, window: Window, reduction: int, is_print: bool) -> Ar
         softened = ndimage.gaussian_filter(picture, (0, _SOFTENING, _SOFTENING), truncate=2.5)
         return np.asarray(np.maximum(log_odds(picture), log_odds(softened))[inner])
     if reduction == 1:
-        return np.asarray((log_odds(picture) + log_odds(picture.swapaxes(1, 2)).T)[inner] / 2)
+        total = np.zeros((1, *picture.shape[1:]), np.float32)
+        for number in range(views):
+            oriented(total, number)[0] += log_odds(oriented(picture, number))
+        return np.asarray(total[0][inner] / views)
     padded = np.pad(picture, [(0, 0), *((0, -n % reduction) for n in picture.shape[1:])], "edge")
     odds = log_odds(block_reduced(padded, reduction, np.add) / reduction**2)
     wide = ndimage.grey_opening(odds, 3)

@@ -16,15 +16,10 @@ from restore_cli.arrays import Array, pixel_sample
 from restore_cli.errors import InputError, SettingsError
 from restore_cli.estimate.noise import fitted
 from restore_cli.estimate.noise.level import is_evident
-from restore_cli.learned.denoising import (
-    affordable_views,
-    denoised,
-    denoised_cut_out,
-    is_grey,
-    white_of,
-)
+from restore_cli.learned.denoising import denoised, denoised_cut_out, is_grey, white_of
 from restore_cli.learned.filling import fillings
 from restore_cli.learned.noise_map import NoiseProfile
+from restore_cli.learned.views import affordable_views
 from restore_cli.notes import collected, note
 from restore_cli.operators.blur import PsfGrid
 from restore_cli.solvers.history import Monitor, Record
