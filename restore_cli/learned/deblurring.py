@@ -31,8 +31,9 @@ from restore_cli.solvers.half_quadratic import half_quadratic
 _FIRST_LEVEL, _LAST_LEVEL, _PASSES = 25 / 255, 5 / 255, 4
 # A kernel's error leaves a misfit with the scene's own falling spectrum, and fitting that rings. So
 # an inexact fit expects a share of its noise to be white, and a variance of this times its level
-# to fall off within so many pixels. Chosen by eye on real shakes, and on Levin's and Köhler's sets.
-_WHITE_SHARE, _FALLING, _FALLING_FROM = 0.8, 0.003, 10
+# to fall off within so many pixels. That for grey was chosen on Levin's set. That for colour, whose
+# channels share one kernel, was chosen by eye on real shakes.
+_WHITE_SHARE, _FALLING, _FALLING_FROM = 0.8, (0.003, 0.007), 10
 _INEXACT_LEVELS = 28 / 255, 16 / 255, 9 / 255
 # Noise then leaves the fit's step with a spectral peak of about the level.
 _COUPLING = 0.23
@@ -104,7 +105,7 @@ class Deblurring:
         #: The noise's power at each frequency.
         self.noise_power: Array | float = noise**2
         if blurred.is_inexact and not plain:
-            falling = noise * _FALLING / (grid.laplacian + _FALLING_FROM**-2)
+            falling = noise * _FALLING[len(blurred.data) > 1] / (grid.laplacian + _FALLING_FROM**-2)
             self.noise_power = (_WHITE_SHARE * noise) ** 2 + falling
 
     @property

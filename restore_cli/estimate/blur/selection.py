@@ -36,8 +36,8 @@ from restore_cli.operators.blur import spread
 _SHARP_SPREAD = 1.0
 _LEAST_SIDE = 64
 # A kernel fitted to the stored values shows less evidence in light, even where light is right, and
-# the more so the wider it is: at these spreads, by this much. On simulated shakes and Köhler's.
-_LIGHT_HANDICAP = (3, 5), (0, 0.03)
+# the more so the wider it is: at these widths, by this much. On simulated shakes and Köhler's.
+_LIGHT_HANDICAP = (15, 21), (0, 0.03)
 # Where lights leave less of the frame than this, they are taken for white paper.
 _LEAST_TRUSTED = 0.4
 
@@ -142,7 +142,7 @@ class ModelSelection:
         as_stored, lit = in_parallel(
             [partial(phase_evidence, Blurred(x, encoded), encoded) for x in (self.levelled, light)]
         )
-        if lit <= as_stored - np.interp(spread(encoded), *_LIGHT_HANDICAP):
+        if lit <= as_stored - np.interp(max(encoded.shape), *_LIGHT_HANDICAP):
             return None
         own = refined(light, encoded, widest, is_rough=False)
         return own if acted_on_light(self.picture, encoded, self.missing, self.noise, own) else None
