@@ -73,7 +73,7 @@ def representative_crop(
 
 
 def _detail(values: Array) -> float:
-    return float(np.nansum(np.abs(np.diff(values[..., ::4])), dtype=float))
+    return float(np.nansum(np.abs(np.diff(values[..., ::2, ::4])), dtype=float))
 
 
 def _strong_edges(values: Array) -> float:

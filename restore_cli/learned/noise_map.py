@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from restore_cli.arrays import Array, block_sums
-from restore_cli.learned.network import outputs
+from restore_cli.learned.network import run_in_pieces
 from restore_cli.learned.planes import (
     CELL,
     LEAST_LEVEL_ERROR,
@@ -125,8 +125,11 @@ class NoiseProfile:
         is_blank = _is_like_its_neighbours(brightness)
         if self.unevenness:
             readings = np.empty((10, *brightness.shape), np.float32)
-            for kept, output in outputs("estimator", picture, Hints(), CELL):
+
+            def take(kept: list[slice], output: Array) -> None:
                 readings[:, *kept] = output
+
+            run_in_pieces("estimator", picture, Hints(), take, CELL)
             found, precisions = split_readings(readings, self.usual * len(picture) ** 0.5 / white)
             precisions *= ~is_blank & (missing is None or cell_means(missing) <= 1 / CELL)
             excess, precision = departure(found, precisions, levels)
