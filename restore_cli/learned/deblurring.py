@@ -215,9 +215,9 @@ def deblurrings(blurred: BlurredObservation, noise: float) -> Iterator[tuple[Arr
     """
     passes, share = _tried(blurred, noise)
     lights = aside = None
-    if share is not None and (
-        lights := separated_lights(blurred.data, blurred.kernel, share > 0.5, noise)
-    ):
+    if share is not None:
+        lights = separated_lights(blurred.data, blurred.kernel, share > 0.5, noise)
+    if lights:
         del passes
         blurred = replace(blurred, data=lights.background)
         passes, share = _tried(blurred, noise)

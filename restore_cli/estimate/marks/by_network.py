@@ -96,10 +96,10 @@ def network_marks(read: Callable[[Window], Array], shape: Shape, strength: float
     if 0 < 2 * found.changes @ is_chosen < found.changes @ chosen(found, 3 * strengths):
         note("some marks are kept, as they may be real detail; a higher --strength takes them")
     marks = np.asarray(np.append(False, is_chosen)[found.labels])
-    # A fold in the paper has a soft flank and a shadow beside its bright ridge.
-    return (
-        marks | grown(np.append(False, is_chosen & is_crack)[found.labels]) if is_print else marks
-    )
+    if is_print:
+        # A fold in the paper has a soft flank and a shadow beside its bright ridge.
+        marks |= grown(np.append(False, is_chosen & is_crack)[found.labels])
+    return marks
 
 
 def _is_night_sky(read: Callable[[Window], Array], shape: Shape) -> bool:
