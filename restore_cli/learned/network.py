@@ -1,7 +1,7 @@
 """Runs the network on a picture of any size, in bounded memory."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from itertools import pairwise, product
 from math import ceil, prod
@@ -48,7 +48,7 @@ def run_in_pieces(
     def in_steps(window: tuple[slice, ...]) -> list[slice]:
         return [slice(span.start // step, ceil(span.stop / step)) for span in window]
 
-    def work(some: list[tuple[tuple[slice, ...], ...]]) -> None:
+    def work(some: Sequence[tuple[tuple[slice, ...], ...]]) -> None:
         # One buffer serves every piece, as fresh memory costs as much as the first layer.
         sides = (min(side, _PIECE + 2 * REACH) + 2 * CELL for side in picture.shape[1:])
         network, room = session(name), np.empty(8 * prod(sides), "f4")

@@ -26,8 +26,8 @@ def restore_points(result: Array, noisy: Array, levels: Array) -> None:
     """Changes `result`, which is `noisy` without the noise of the map `levels`."""
     tops = range(0, noisy.shape[1] - 2 * _MARGIN, _BAND) if noisy.shape[2] > 2 * _MARGIN else ()
     found = in_parallel([partial(_lost_points, result, noisy, levels, top) for top in tops])
-    for places, heights in filter(None, found):
-        result[:, *places] += heights
+    for (rows, columns), heights in filter(None, found):
+        result[:, rows, columns] += heights
 
 
 def _lost_points(
