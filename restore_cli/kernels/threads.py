@@ -107,7 +107,7 @@ if hasattr(os, "register_at_fork"):
 
 def in_parallel(works: Sequence[Callable[[], T]]) -> list[T]:
     """The results of independent pieces of work, which share the threads."""
-    if thread_count() == 1:
+    if thread_count() == 1 or not works:
         return [work() for work in works]
     workers = min(thread_count(), len(works))
     with limited_threads(thread_count() // workers), ThreadPoolExecutor(workers) as helpers:

@@ -52,7 +52,7 @@ def separated_lights(data: Array, kernel: Array, suspect: Array, noise: float) -
         light = works.pop(middle := len(works) // 2)() if above.any() else np.zeros(1)
         # White paper and daylight's glints stay in range, and the network does better on those.
         if light[light > 1].sum() > light.sum() / 2:
-            others = in_parallel(works) if works else []
+            others = in_parallel(works)
             lights.background[:, *window] -= above
             lights.gathered.append((window, np.array([*others[:middle], light, *others[middle:]])))
     return lights if lights.gathered else None
