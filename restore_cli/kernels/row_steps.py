@@ -129,8 +129,10 @@ def push_at(form: Form, grid: Grid, rows: Rows, grey: Array, c: int, j: Any) -> 
 def descend(
     form: Form, grid: Grid, fit: Fit, steps: Array, i: int, keep: bool, logged: bool, spare: Array
 ) -> tuple[float, float, float, float]:
-    """The primal step, and the squares of x's move and of x. What a measurement needs is stored
-    only to `keep` it. If `logged`, then f(x̃), and any f*(−Dᵀỹ) of the iteration before.
+    """The primal step. To `keep` it, what a measurement needs is stored, and the squares of x's
+    move and of x are summed. If `logged`, then f(x̃), and any f*(−Dᵀỹ) of the iteration before.
+
+    Both flags must be constants where this is inlined, or the loop would carry their work.
     """
     kind, channels, _, _ = form
     tau, theta, relax = steps[TAU], steps[THETA], steps[RELAX]
@@ -138,18 +140,19 @@ def descend(
     moved = size = cost = conjugate = ZERO
     load_grey(form, grid, rows, grey)
     for c in range(channels):
-        x, ahead, point = grid.x[c, i], grid.ahead[c, i], grid.point[c, i] if keep else spare[2]
+        x, ahead, point = grid.x[c, i], grid.ahead[c, i], grid.point[c, i]
         first = np.uint64((c * grid.x.shape[1] + i) * width)
         for j in range(np.uint64(width)):
             old, push = x[j], push_at(form, grid, rows, grey, c, j)
             new = proximal_point(kind, old - tau * push, fit, first + j, tau)
             if logged:
                 cost += rough_value_at(kind, new, fit, first + j)
-            point[j] = new
             ahead[j] = new + theta * (new - old)
             x[j] = relaxed = old + relax * (new - old)
-            moved += (new - old) * (new - old)
-            size += relaxed * relaxed
+            if keep:
+                point[j] = new
+                moved += (new - old) * (new - old)
+                size += relaxed * relaxed
         if kind == SQUARED and keep and grid.pushed.size:
             pushed, earlier = grid.pushed[c, i], steps[EARLIER_RELAX]
             for j in range(np.uint64(width)):

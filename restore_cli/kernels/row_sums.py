@@ -7,7 +7,7 @@ import numpy as np
 
 from restore_cli.arrays import Array
 from restore_cli.kernels.compiler import inlined
-from restore_cli.kernels.proximal import SQUARED, Fit, clip, conjugate_at, value_at
+from restore_cli.kernels.proximal import Fit, clip, rough_conjugate_at, value_at
 from restore_cli.kernels.row_steps import (
     NEXT,
     ZERO,
@@ -100,7 +100,7 @@ def conjugate(form: Form, grid: Grid, fit: Fit, relax: float, i: int, spare: Arr
         pushed, first = grid.pushed[c, i], np.uint64((c * count + i) * width)
         for j in range(np.uint64(width)):
             push = pushed[j] + (push_at(form, grid, rows, grey, c, j) - pushed[j]) / relax
-            total += conjugate_at(SQUARED, -push, fit, first + j)
+            total += rough_conjugate_at(-np.float64(push), fit, first + j)
     return total
 
 

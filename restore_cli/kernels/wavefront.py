@@ -87,10 +87,12 @@ def sweep(form: Form, by_blocks: bool, logged: bool) -> Callable[..., None]:
                 start, stop = top + k * drift[0], bottom + k * drift[1]
                 if start <= unit < stop:
                     for i in range(rows * unit, min(rows * (unit + 1), end)):
-                        keep = logged or (is_last and k == len(table) - 1)
-                        parts = descend(form, grid, fit, steps, i, keep, logged, spare)
-                        for column in range(len(parts)):
-                            sums[column] += parts[column]
+                        if logged or (is_last and k == len(table) - 1):
+                            parts = descend(form, grid, fit, steps, i, True, logged, spare)
+                            for column in range(len(parts)):
+                                sums[column] += parts[column]
+                        else:
+                            descend(form, grid, fit, steps, i, False, False, spare)
                         if by_blocks:
                             u, y = grid.ahead[0, i], grid.across[0, i]
                             _settle_across(u, y, spare, grid.radius, steps[TAU])
