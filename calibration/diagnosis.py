@@ -9,8 +9,8 @@ import io
 import numpy as np
 from numpy.random import Generator
 from PIL import Image
-from refit import data_folder
-from scipy import ndimage, optimize, special
+from refit import data_folder, logistic_regression
+from scipy import ndimage, special
 
 from restore_cli.acquisition import Acquisition
 from restore_cli.estimate.blur import diagnosis
@@ -76,14 +76,6 @@ def examples() -> tuple[np.ndarray, np.ndarray]:
     return np.array(features), np.tile(_CASES, (len(features), 1))
 
 
-def logistic_regression(features: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    def loss(weights: np.ndarray) -> float:
-        margins = np.where(labels, 1, -1) * (features @ weights)
-        return np.logaddexp(0, -margins).sum() + weights[1:] @ weights[1:] / 2
-
-    return optimize.minimize(loss, np.zeros(features.shape[-1])).x.round(2)
-
-
 def report(features: np.ndarray, kinds: np.ndarray) -> None:
     is_check = np.broadcast_to(np.arange(len(kinds))[:, None] % 4 == 0, kinds.shape)
     questions = {
@@ -91,7 +83,9 @@ def report(features: np.ndarray, kinds: np.ndarray) -> None:
         "OF_MOTION": (features[..., -1:], kinds > 0, kinds == _MOVED),
     }
     for name, (features, is_asked, labels) in questions.items():
-        weights = logistic_regression(features[is_asked & ~is_check], labels[is_asked & ~is_check])
+        is_fitted = is_asked & ~is_check
+        ridge = np.arange(features.shape[-1]) > 0
+        weights = logistic_regression(features[is_fitted], labels[is_fitted], ridge)
         print(f"{name} = {tuple(weights.tolist())}, shipped {getattr(diagnosis, name)}")
         said, truth = (
             special.expit(features[is_asked & is_check] @ weights),

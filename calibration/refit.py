@@ -8,6 +8,7 @@ from typing import IO
 
 import numpy as np
 from PIL import Image
+from scipy import optimize
 
 _FACTORS = (0.5, 0.7, 1.4, 2)
 # As `split` in training/crops.py, which holds these out of every network's training.
@@ -38,6 +39,18 @@ def held_out_photos(side: int) -> list[np.ndarray]:
             np.asarray(shrunk.crop((left, top, left + side, top + side))) / np.float32(255)
         )
     return middles
+
+
+def logistic_regression(
+    features: np.ndarray, labels: np.ndarray, ridge: np.ndarray, importance: np.ndarray | float = 1
+) -> np.ndarray:
+    """`ridge` holds the precision of each weight's Gaussian prior."""
+
+    def loss(weights: np.ndarray) -> float:
+        margins = np.where(labels, 1, -1) * (features @ weights)
+        return np.sum(importance * np.logaddexp(0, -margins)) + ridge @ weights**2 / 2
+
+    return optimize.minimize(loss, np.zeros(features.shape[-1])).x.round(2)
 
 
 def refit(module: ModuleType, names: Iterable[str], error: Callable[[], float], unit: str) -> None:

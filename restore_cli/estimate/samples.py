@@ -15,7 +15,8 @@ _DEPTH = 32
 # Starts keep in step with JPEG's blocks, which the noise estimate looks for.
 _BLOCK = 16
 
-Window = tuple[slice, ...]
+#: A slice for each axis.
+Box = tuple[slice, ...]
 #: A slice for each axis letter.
 NamedWindow = dict[str, slice]
 
@@ -23,10 +24,10 @@ NamedWindow = dict[str, slice]
 def ranked_windows(
     shape: Shape,
     size: Sequence[int],
-    read: Callable[[Window], Array],
+    read: Callable[[Box], Array],
     sharpest: bool = False,
     per_axis: int = 3,
-) -> list[Window]:
+) -> list[Box]:
     """Windows of that size, spread over the last two axes, from the least detailed to the most.
 
     `read` gives a window's values, and NaN where they are missing. Blank windows are left out,
@@ -63,7 +64,7 @@ def representative_crop(
         lengths[axis] = lengths[axis] * 7 // 8
     axes = sorted(sizes, key="YX".find)
 
-    def named(window: Window) -> NamedWindow:
+    def named(window: Box) -> NamedWindow:
         return {axis: window[axes.index(axis)] for axis in sizes}
 
     shape, size = (tuple(each[axis] for axis in axes) for each in (sizes, lengths))

@@ -6,24 +6,20 @@ with a level s that falls from pass to pass. The fit counts only what was seen.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
-from itertools import chain
 
 import numpy as np
-from scipy import ndimage
 
 from restore_cli.arrays import Array
-from restore_cli.holes import smooth_fill
 from restore_cli.learned.clipping import CLIPPED, clipped_lights
 from restore_cli.learned.flat_start import flat_start
-from restore_cli.learned.least_squares import Spread, fit_step, uneven_fit_step
-from restore_cli.learned.lights import separated_lights
+from restore_cli.learned.least_squares import chord_step, fit_step
 from restore_cli.learned.network import cleaned
+from restore_cli.learned.overshoot import Envelope
 from restore_cli.learned.planes import Hints
 from restore_cli.light import light_per_value, to_encoded, to_linear
-from restore_cli.notes import note, warn
-from restore_cli.operators.padded_grid import PaddedGrid, averaged, power
+from restore_cli.operators.padded_grid import PaddedGrid, power
 from restore_cli.solvers.half_quadratic import half_quadratic
 
 # These numbers were measured on Set12 and two other photographs, under shakes, discs and Gaussians.
@@ -44,27 +40,16 @@ _THIN, _LAST_LEVEL_PER_NOISE, _LOWEST_LEVEL = 0.1, 2, 1.5 / 255
 # The network for deblurring does best when it is told of this many times the noise.
 _CAUTION = 1.35
 # Conjugate-gradient steps. After the start, the scene predicts what was not seen quite well.
-_STEPS_AT_START, _STEPS, _STEPS_IN_LIGHT = 5, 2, 8
+_STEPS_AT_START, _STEPS = 5, 2
+# The steps that make up for the tone curve, and the most of each that is taken.
+_CHORD_STEPS, _DAMPING = 2, 0.8
 # The start takes a photograph's steps to be about this large, up to a distance of so many pixels.
 _TYPICAL_STEP, _TYPICAL_DISTANCE = 0.05, 18
 # The network is least sure near the edge of what it is given, so that edge is kept away.
 _SPARE = 8
 _MIRRORS = np.s_[:, :], np.s_[::-1, ::-1], np.s_[::-1, :], np.s_[:, ::-1]
-# Light added before the tone curve's slope is taken, as the steps are too long for black's own.
-_GLOW = 0.01
 # The network has seen nothing far beyond black and white, so brighter light goes round it.
 _DARKEST, _BRIGHTEST = -0.2, 1.2
-# Half of a region is left as shot at this misfit, or at so many times the noise. Sound kernels stay
-# below it on Levin's and Köhler's sets, and the lights of night scenes are far above.
-_MISFIT, _MISFIT_PER_NOISE = 0.025, 2
-# In pixels: the side over which misfit is averaged, and that by which a region then grows.
-_REGION, _GROWTH = 15, 9
-# Less excess of squared misfit than this is not worth starting again for.
-_CLEARLY = 2
-_FORCE = "(--no-inexact-blur deblurs them too)"
-
-#: The frame after each pass, and its squared residual.
-Passes = Iterator[tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
@@ -104,7 +89,9 @@ class Deblurring:
         self.stays_white = bool(is_thin) and not (plain or blurred.is_inexact or blurred.is_linear)
         #: The noise's power at each frequency.
         self.noise_power: Array | float = noise**2
+        self._envelope = None
         if blurred.is_inexact and not plain:
+            self._envelope = Envelope(blurred.data, blurred.kernel)
             falling = noise * _FALLING[len(blurred.data) > 1] / (grid.laplacian + _FALLING_FROM**-2)
             self.noise_power = (_WHITE_SHARE * noise) ** 2 + falling
 
@@ -136,6 +123,8 @@ class Deblurring:
         return self.scene
 
     def _denoised(self, scene: Array, level: float) -> Array:
+        if self._envelope:
+            self._envelope.confine(scene[:, *self.grid.frame])
         usual = np.clip(scene, _DARKEST, _BRIGHTEST)
         scene -= _BRIGHTEST
         np.maximum(scene, 0, out=scene)
@@ -147,16 +136,24 @@ class Deblurring:
 
     def residual(self, channel: int) -> Array:
         """The stored values minus those that the scene predicts. No light is too much for white."""
-        blurred, scene = self.blurred, self.scene[channel]
-        light = self.grid.filtered(to_linear(scene) if blurred.is_linear else scene, self.blur)
-        seen, data = light[self.grid.frame], blurred.data[channel]
-        residual = data - (to_encoded(seen) if blurred.is_linear else seen)
+        data, missing = self.blurred.data[channel], self.blurred.missing
+        residual = data - self._shown(self.scene[channel])
         residual[(data > CLIPPED) & (residual < 0)] = 0
-        return residual if blurred.missing is None else residual * ~blurred.missing[channel]
+        return residual if missing is None else residual * ~missing[channel]
 
     def squared_residual(self) -> Array:
         """Summed over the channels."""
         return reduce(np.add, (self.residual(channel) ** 2 for channel in range(len(self.scene))))
+
+    def sensitivity(self) -> Array | float:
+        """The factor by which the square of an error in the scene shows in the stored values.
+
+        In light it is large in the shadows beside something bright.
+        """
+        if not self.blurred.is_linear:
+            return 1
+        scene, data = (_slopes(each.mean(axis=0)) ** 2 for each in (self.scene, self.blurred.data))
+        return np.maximum(self.grid.filtered(scene, self.blur)[self.grid.frame] / data, 1)
 
     def _start(self, channel: int) -> None:
         data = self.blurred.data[channel]
@@ -170,34 +167,45 @@ class Deblurring:
         np.copyto(self.scene[channel][self.grid.frame], data, where=lights)
 
     def _start_smoothly(self, channel: int) -> None:
-        """A linear deblurring with a smooth prior, which also guesses the unseen margin.
-
-        In light, a kernel's error would ring black in the shadows, so that takes an exact one.
-        """
+        """A linear deblurring with a smooth prior, which also guesses the unseen margin."""
         grid, data = self.grid, self.blurred.data[channel]
-        in_light = self.blurred.is_linear and not self.blurred.is_inexact
-        data = to_linear(data) if in_light else data
-        seen, mean = self._on_grid(self.seen[channel]), data.mean()
-        smooth = 1 / np.sqrt(grid.laplacian + _TYPICAL_DISTANCE**-2)
-        residual, penalty = grid.padded(data - mean), self.noise_power / _TYPICAL_STEP**2
+        self.scene[channel] = mean = data.mean()
+        roughness = grid.laplacian + _TYPICAL_DISTANCE**-2
+        smooth, penalty = roughness**-0.5, self.noise_power / _TYPICAL_STEP**2
+        residual, seen = grid.padded(data - mean), self._on_grid(self.seen[channel])
         change = fit_step(grid, self.blur * smooth, residual, seen, penalty, _STEPS_AT_START)
-        scene = mean + grid.filtered(change, smooth)
-        self.scene[channel] = to_encoded(np.maximum(scene, -_GLOW)) if in_light else scene
+        self._move(channel, grid.filtered(change, smooth), penalty * roughness)
 
     def _fit(self, channel: int, penalty: Array | float) -> None:
-        grid, data, light = self.grid, self.blurred.data[channel], self.scene[channel]
+        seen = self._on_grid(self.seen[channel])
+        residual = self._misfit(channel, self.scene[channel])
+        self._move(
+            channel, fit_step(self.grid, self.blur, residual, seen, penalty, _STEPS), penalty
+        )
+
+    def _move(self, channel: int, change: Array, penalty: Array | float) -> None:
+        """By a change that suits a blur of the stored values. One of light needs more steps."""
+        scene = self.scene[channel]
         if self.blurred.is_linear:
-            data, light = to_linear(data), to_linear(light)
-        shown, seen = grid.filtered(light, self.blur), self._on_grid(self.seen[channel])
-        residual = seen * self._on_grid(data - shown[grid.frame])
+            around = _slopes(self.grid.padded(self.blurred.data[channel]))
+            for _ in range(_CHORD_STEPS):
+                moved = scene + change
+                step = chord_step(
+                    self.grid, self.blur, self._misfit(channel, moved), change, penalty
+                )
+                # In light, a bright point moves its dark surroundings more than the step expects.
+                change += step * np.minimum(around / _slopes(moved), _DAMPING)
+        scene += change
+
+    def _shown(self, scene: Array) -> Array:
+        """The stored values that it predicts, in the frame."""
         if not self.blurred.is_linear:
-            light += fit_step(grid, self.blur, residual, seen, penalty, _STEPS)
-            return
-        # Noise and prior are even in the stored values, so in light they grow with the slope.
-        shown[grid.frame] = data
-        spread = Spread(light_per_value(light + _GLOW), light_per_value(shown + _GLOW))
-        light += uneven_fit_step(grid, self.blur, residual, seen, penalty, _STEPS_IN_LIGHT, spread)
-        self.scene[channel] = to_encoded(np.maximum(light, -_GLOW))
+            return self.grid.filtered(scene, self.blur)[self.grid.frame]
+        return to_encoded(self.grid.filtered(to_linear(scene), self.blur)[self.grid.frame])
+
+    def _misfit(self, channel: int, scene: Array) -> Array:
+        """Of the pixels that were seen."""
+        return self._on_grid(self.seen[channel] * (self.blurred.data[channel] - self._shown(scene)))
 
     def _on_grid(self, plane: Array) -> Array:
         """With zeros around it."""
@@ -206,55 +214,5 @@ class Deblurring:
         return placed
 
 
-def deblurrings(blurred: BlurredObservation, noise: float) -> Iterator[tuple[Array, float]]:
-    """The frame after each pass, and the sum of the squares that it leaves unexplained.
-
-    Around lights far above white, and where something moved, any kernel rings. The lights are
-    taken out of the data and restored apart. What still does not fit is smoothed over, so that no
-    ring starts there, and is put back as it was shot.
-    """
-    passes, share = _tried(blurred, noise)
-    lights = aside = None
-    if share is not None:
-        lights = separated_lights(blurred.data, blurred.kernel, share > 0.5, noise)
-    if lights:
-        del passes
-        blurred = replace(blurred, data=lights.background)
-        passes, share = _tried(blurred, noise)
-    if share is not None:
-        _say_what_stays(share)
-        aside = share * (blurred.data - smooth_fill(blurred.data, share > 0.5))
-        passes = _passes(replace(blurred, data=blurred.data - aside), noise)
-    for frame, squares in passes:
-        frame = frame if aside is None else frame + aside
-        yield lights.added_to(frame) if lights else frame, float(squares.sum(dtype=float))
-
-
-def _tried(blurred: BlurredObservation, noise: float) -> tuple[Passes, Array | None]:
-    """The passes, and how far each pixel is not to be deblurred, by the first one's misfit."""
-    passes = _passes(blurred, noise)
-    if not blurred.is_inexact:
-        return passes, None
-    first = next(passes)
-    return chain([first], passes), _unexplained(first[1] / len(blurred.data), noise)
-
-
-def _passes(blurred: BlurredObservation, noise: float) -> Passes:
-    deblurring = Deblurring(blurred, noise)
-    for frame in deblurring.passes(deblurring.levels):
-        yield frame, deblurring.squared_residual()
-
-
-def _unexplained(squares: Array, noise: float) -> Array | None:
-    excess = averaged(squares, _REGION) / max(_MISFIT, _MISFIT_PER_NOISE * noise) ** 2
-    # At the frame's edge, the first pass is still guessing what lay outside.
-    if excess[_REGION:-_REGION, _REGION:-_REGION].max(initial=0) < _CLEARLY:
-        return None
-    return averaged(ndimage.maximum_filter(1 - 1 / (1 + excess**4), _GROWTH), _GROWTH)
-
-
-def _say_what_stays(share: Array) -> None:
-    if share.mean() > 0.5:
-        warn(f"the blur fits less than half of the frame; the other parts stay as shot {_FORCE}")
-    else:
-        note(f"parts that would ring, in glare or where something moved, stay as shot {_FORCE}")
+def _slopes(values: Array) -> Array:
+    return light_per_value(to_linear(values))

@@ -1,7 +1,6 @@
 """The least-squares step of a deblurring, on the pixels that were seen."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,13 +8,6 @@ from restore_cli.arrays import Array
 from restore_cli.operators.padded_grid import PaddedGrid, power
 
 LinearMap = Callable[[Array], Array]
-
-
-class Spread(NamedTuple):
-    """For each pixel, a factor on the scene's standard deviation, and one on the noise's."""
-
-    scene: Array
-    noise: Array
 
 
 def fit_step(
@@ -37,32 +29,18 @@ def fit_step(
     return grid.filtered(residual - correction, blur.conj() * inverse)
 
 
-def uneven_fit_step(
-    grid: PaddedGrid,
-    blur: Array,
-    residual: Array,
-    seen: Array,
-    penalty: Array | float,
-    steps: int,
-    spread: Spread,
+def chord_step(
+    grid: PaddedGrid, blur: Array, residual: Array, change: Array, penalty: Array | float
 ) -> Array:
-    """P·Kᵀ(K·P·Kᵀ + N)⁻¹r over the pixels seen, with the covariances P and N scaled by `spread`."""
-    adjoint, inverse, variance = blur.conj(), 1 / (power(blur) + penalty), spread.scene**2
-    scale = seen / np.sqrt(np.maximum(grid.filtered(variance, blur), 1e-3))
+    """(KᵀK + N)⁻¹(Kᵀr − N·change), for the residual r that `change` has left.
 
-    def system(weights: Array) -> Array:
-        noise = spread.noise * weights
-        noise = (
-            grid.filtered(noise, penalty) if isinstance(penalty, np.ndarray) else penalty * noise
-        )
-        change = variance * grid.filtered(weights, adjoint)
-        return grid.filtered(change, blur) + spread.noise * noise
-
-    def as_if_even(plane: Array) -> Array:
-        return scale * grid.filtered(scale * plane, inverse)
-
-    weights = _conjugate_gradients(system, as_if_even, residual, steps)
-    return variance * grid.filtered(weights, adjoint)
+    It is Newton's step with K in place of the derivative, for a model that K only resembles.
+    """
+    spectrum = grid.spectrum(residual)
+    spectrum *= blur.conj()
+    spectrum -= penalty * grid.spectrum(change)
+    spectrum *= 1 / (power(blur) + penalty)
+    return grid.planes(spectrum)
 
 
 def _conjugate_gradients(

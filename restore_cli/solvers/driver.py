@@ -1,7 +1,5 @@
 """Runs any algorithm: stops it, logs it and names the reason."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from math import isfinite
 
@@ -17,14 +15,13 @@ from restore_cli.problem.problem import Measurement, Problem
 from restore_cli.solvers import stopping
 from restore_cli.solvers.adapter import own
 from restore_cli.solvers.algorithms import ALGORITHMS, Algorithm
-from restore_cli.solvers.history import CONVERGED, Monitor, Record, StopReason
+from restore_cli.solvers.history import CONVERGED, Logbook, Monitor, Record, StopReason
 from restore_cli.solvers.iterate import Iterate, Iterates, Leaping, advanced
 from restore_cli.solvers.steps import primal_steps, suited_dual_steps
 from restore_cli.spec.catalogue import CATALOGUE, foreign_parameters, without_foreign_parameters
 from restore_cli.spec.keywords import flag_name
 from restore_cli.spec.own_code import short_name
 from restore_cli.spec.schema import SolverSpec
-from restore_cli.stopwatch import clock
 
 # An objective that has grown this much since the first iterations will not come back.
 _BLOW_UP = 1e10
@@ -95,8 +92,7 @@ class _Run:
         self.accuracy = stopping.Accuracy(problem, settings.tolerance, settings.algo == "auto")
         self.ledger = Ledger()
         self.small_change = stopping.SmallChange(settings.tolerance)
-        self.history: list[Record] = []
-        self.seconds = 0.0
+        self.log = Logbook(monitor)
         self.early_objective = 0.0
         self.averages: Blocks = []
         self.latest = problem.start
@@ -104,7 +100,7 @@ class _Run:
 
     def finish(self, algorithm: Algorithm) -> Solution:
         settings, problem, monitor = self.settings, self.problem, self.monitor
-        with self._timed(), self.ledger.opened():
+        with self.log.timed(), self.ledger.opened():
             iterates = algorithm(problem, settings)
         needs_each = self.rule == "change" or monitor.average
         needs_each |= monitor.every_iteration and any(
@@ -122,7 +118,7 @@ class _Run:
                     iterate, change = self._advance(iterates, count)
             k += count
 
-            with self._timed(self.rule is not None):
+            with self.log.timed(self.rule is not None):
                 is_small = self.rule == "change" and self.small_change.is_met(change, iterate)
                 reason: StopReason | None = "small_change" if is_small else None
                 measured = iterate.measure(problem) if reason or self._is_checked(k) else None
@@ -134,40 +130,34 @@ class _Run:
             if measured is not None or monitor.every_iteration:
                 measured = measured or iterate.glance(problem)
                 scores = monitor.score(problem.repair(iterate.point)) if monitor.score else ()
-                self._record(k, self.seconds, change, measured, *scores)
+                self._record(k, self.log.seconds, change, measured, *scores)
                 if monitor.inspect:
                     monitor.inspect(iterate.x, iterate.y)
                 if reason := reason or self._limit(k, measured):
                     return self._solution(iterate, reason, measured)
 
-    @contextmanager
-    def _timed(self, counts: bool = True) -> Iterator[None]:
-        began = clock()
-        yield
-        self.seconds += counts * (clock() - began)
-
     def _advance(self, iterates: Iterates, count: int) -> tuple[Iterate, float]:
         """The iterate `count` iterations on, and the change in the last of them."""
         is_needed = self.rule == "change"  # Otherwise only the log needs the change.
-        with self._timed():
+        with self.log.timed():
             latest = advanced(iterates, count - 1).x if count > 1 else self.latest
-        with self._timed(is_needed):
+        with self.log.timed(is_needed):
             self.before = self.before or [np.empty_like(block) for block in latest]
             for copy, block in zip(self.before, latest, strict=True):
                 copy[...] = block
-        with self._timed():
+        with self.log.timed():
             iterate = next(iterates)
-        with self._timed(is_needed):
+        with self.log.timed(is_needed):
             self.latest = iterate.x
             return iterate, stopping.relative_change(iterate.x, self.before)
 
     def _leap(self, iterates: Leaping, k: int, count: int) -> tuple[Iterate, float]:
         """Likewise. Iterations that are logged on the way share the time evenly."""
-        began = self.seconds
-        with self._timed():
+        began = self.log.seconds
+        with self.log.timed():
             iterate, (*passed, last) = iterates.leap(count, self.monitor.every_iteration)
         for number, tally in enumerate(passed, 1):
-            self._record(k + number, began + (self.seconds - began) * number / count, *tally)
+            self._record(k + number, began + (self.log.seconds - began) * number / count, *tally)
         return iterate, last.change
 
     def _is_checked(self, k: int) -> bool:
@@ -198,11 +188,11 @@ class _Run:
         if until := self.monitor.until:
             if self._has_diverged(k, measured):
                 return "diverged"
-            if until(self.history[-1]):
+            if until(self.log.records[-1]):
                 return "reached"
         if k == self.settings.max_iter:
             return "max_iter"
-        return "time_limit" if self.seconds > self.monitor.max_seconds else None
+        return "time_limit" if self.log.seconds > self.monitor.max_seconds else None
 
     def _accumulate(self, k: int, iterate: Iterate) -> None:
         blocks = [*iterate.point, *self.problem.feasible(iterate.y)]
@@ -217,9 +207,7 @@ class _Run:
         record = Record(k, seconds, change, measured.objective, gap, measured.violation, *scores)
         if measured.raw:
             record = record._replace(raw_objective=measured.raw[0], raw_violation=measured.raw[1])
-        self.history.append(record)
-        if self.monitor.callback:
-            self.monitor.callback(record)
+        self.log.add(record)
 
     def _solution(self, iterate: Iterate, reason: StopReason, measured: Measurement) -> Solution:
         blocks = len(iterate.x)
@@ -231,12 +219,12 @@ class _Run:
             y=iterate.y,
             algo=short_name(self.settings.algo),
             stop_reason=reason,
-            iterations=self.history[-1].iteration,
-            seconds=self.seconds,
+            iterations=self.log.records[-1].iteration,
+            seconds=self.log.seconds,
             objective=measured.objective,
-            gap=self.history[-1].gap,
+            gap=self.log.records[-1].gap,
             lower=measured.lower,
-            history=self.history,
+            history=self.log.records,
             x_average=self.averages[:blocks] or None,
             y_average=self.averages[blocks:] or None,
             ledger=self.ledger,

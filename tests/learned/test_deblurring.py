@@ -1,38 +1,49 @@
-from functools import partial
-
 import numpy as np
 import pytest
 from photos import MAN, blurred, hook, psnr
-from scipy import signal
+from scipy import ndimage, signal
 
 import restore_cli as rc
 from restore_cli.learned.clipping import clipped_lights
 from restore_cli.learned.deblurring import BlurredObservation, Deblurring
 from restore_cli.learned.flat_start import flat_start
-from restore_cli.learned.least_squares import Spread, fit_step, uneven_fit_step
+from restore_cli.learned.least_squares import chord_step, fit_step
+from restore_cli.learned.overshoot import Envelope
 from restore_cli.light import light_per_value, to_encoded, to_linear
 from restore_cli.operators.padded_grid import PaddedGrid
 
 
-@pytest.mark.parametrize("is_weighted", [False, True])
-def test_the_step_on_the_fit_solves_its_least_squares(is_weighted, rng):
+def test_the_steps_on_the_fit_solve_its_least_squares(rng):
     kernel = rng.random((3, 5))
     kernel /= kernel.sum()
     deblurring = Deblurring(BlurredObservation(np.zeros((1, 7, 8), "f4"), kernel), 0.01)
-    grid, hold = deblurring.grid, 0.02
+    grid, penalty = deblurring.grid, 0.02
     seen = np.zeros(grid.shape, "f4")
     seen[grid.frame] = rng.random((7, 8)) > 0.2
     residual = seen * rng.standard_normal(grid.shape, "f4")
-    prior, noise = rng.uniform(0.5, 2, (2, *grid.shape)).astype("f4") ** is_weighted
     points = np.eye(seen.size).reshape(-1, *grid.shape)
     blur = np.array([signal.convolve(point, kernel, "same")[seen > 0] for point in points]).T
-    fit = blur.T / noise[seen > 0]
-    expected = np.linalg.solve(fit @ blur + np.diag(hold / prior.ravel()), fit @ residual[seen > 0])
-    step = (
-        partial(uneven_fit_step, spread=Spread(prior**0.5, noise**0.5)) if is_weighted else fit_step
-    )
-    found = step(grid, deblurring.blur, residual, seen, hold, 60)
+    normal = blur.T @ blur + penalty * np.eye(seen.size)
+    expected = np.linalg.solve(normal, blur.T @ residual[seen > 0])
+    found = fit_step(grid, deblurring.blur, residual, seen, penalty, 60)
     assert found.ravel() == pytest.approx(expected, abs=2e-3)
+
+    change = np.zeros_like(residual)
+    for _ in range(500):
+        left = residual - seen * signal.convolve(change, kernel, "same")
+        change += chord_step(grid, deblurring.blur, left, change, penalty)
+    assert change.ravel() == pytest.approx(expected, abs=2e-3)
+
+
+def test_an_outline_beside_an_edge_goes_and_a_true_line_stays():
+    scene, kernel = np.full((1, 60, 160), 0.4, "f4"), np.full((1, 15), 1 / 15)
+    scene[..., :40], scene[..., 110:114] = 0.8, 0.1
+    envelope = Envelope(ndimage.convolve(scene, kernel[None]), kernel)
+    ringing = scene.copy()
+    ringing[..., 44:50] -= 0.2
+    envelope.confine(ringing)
+    assert ringing[..., 44:50].mean() > 0.37
+    assert ringing[..., 100:] == pytest.approx(scene[..., 100:], abs=0.02)
 
 
 def test_a_lamp_has_a_rim_and_white_paper_has_none():

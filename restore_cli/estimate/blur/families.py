@@ -14,7 +14,7 @@ from typing import Literal
 
 import numpy as np
 
-from restore_cli.arrays import Array
+from restore_cli.arrays import Array, reduced
 from restore_cli.estimate.blur.kernel_search import (
     MAX_EXTENT,
     MIN_LENGTH,
@@ -109,7 +109,9 @@ def _search(plane: Array) -> BlurEstimate:
         retry = _explain(spectrum, white_floor=False)
         estimate = retry if retry.has_zeros else estimate
     if estimate.family != "sharp" and min(plane.shape) >= TILE * _REDUCTION:
-        wide = _explain(measure_spectrum(_reduced(plane)), white_floor=True, scale=_REDUCTION)
+        wide = _explain(
+            measure_spectrum(reduced(plane, _REDUCTION)), white_floor=True, scale=_REDUCTION
+        )
         extent = wide.length or 2 * (wide.radius or 0)
         if extent > (0 if estimate.family == "unknown" else MAX_EXTENT * TILE):
             return wide
@@ -189,12 +191,6 @@ def _is_blocky(plane: Array) -> bool:
         by_phase = [np.median(detail[phase::_JPEG_BLOCK]) for phase in range(_JPEG_BLOCK)]
         ratios.append(max(by_phase) > _MIN_BLOCKINESS * np.median(by_phase))
     return all(ratios)
-
-
-def _reduced(plane: Array) -> Array:
-    rows, columns = (side // _REDUCTION for side in plane.shape)
-    whole = plane[: rows * _REDUCTION, : columns * _REDUCTION]
-    return whole.reshape(rows, _REDUCTION, columns, _REDUCTION).mean(axis=(1, 3))
 
 
 def _rounded(value: float) -> float:

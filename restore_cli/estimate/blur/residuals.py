@@ -6,63 +6,74 @@ from functools import partial
 import numpy as np
 
 from restore_cli.arrays import Array
-from restore_cli.estimate.samples import Window, ranked_windows
+from restore_cli.estimate.samples import Box, ranked_windows
 from restore_cli.kernels.threads import in_parallel
 from restore_cli.learned.deblurring import BlurredObservation, Deblurring
-from restore_cli.light import light_per_value, to_linear
+from restore_cli.operators.blur import spread
+from restore_cli.operators.padded_grid import gradient
 
-_SIDE, _SIDE_PER_KERNEL = 256, 3
+# A trial's window has at least this side, and a comparison of two trials the larger one.
+_SIDE, _SIDE_TO_COMPARE, _SIDE_PER_KERNEL = 256, 384, 3
 _LEVELS, _LEAST_NOISE = (0.08, 0.04), 0.009
-# The most that linear light may leave, as a share of the stored values' misfit. Under a known disc
-# or shake it leaves less where it is right; a Gaussian has no zeros, and fits in either. Errors in
-# an estimated shake cost linear light more: it left up to 1.10 on simulations where it was right,
-# and over 1.2 where it was wrong.
-_MOST_IF_KNOWN, _MOST_IF_ESTIMATED = 1.0, 1.13
+# Steps between pixels that are smaller than this count as flat.
+_FLAT = 0.01
+# In pixels: the spreads from which a kernel has a head start, and has all of it.
+_SPREADS = 2, 6
+#: The log odds that a blur acted on light are these weights times its `light_features`.
+#: `calibration/light.py` fits them, on simulated blurs of held-out training photographs.
+OF_LIGHT = (-79.73, -3.7, 3.05)
 
 
 def misfit(blurred: BlurredObservation, noise: float) -> float:
     """What the fit leaves, as a root mean square: the noise, and the error of the model."""
-    return float(np.sqrt(np.mean(_residual(_tried(blurred, noise)) ** 2)))
+    channel = len(blurred.data) // 2
+    window = slice(channel, channel + 1), *_busiest(blurred.data[channel], blurred.kernel, _SIDE)
+    missing = None if blurred.missing is None else blurred.missing[window]
+    deblurring = _tried(replace(blurred, data=blurred.data[window], missing=missing), noise)
+    return float(np.sqrt(np.mean(_squares(deblurring) / deblurring.sensitivity())))
 
 
 def acted_on_light(
-    data: Array, kernel: Array, missing: Array | None, noise: float, own: Array | None = None
+    data: Array, kernel: Array, missing: Array | None, noise: float, is_estimated: bool = False
 ) -> bool:
-    """Whether the blur fits better before the tone curve. `own` is a kernel estimated there."""
-
-    def unexplained(blurred: BlurredObservation) -> float:
-        deblurring = _tried(blurred, noise)
-        # Halfway between stored values and light, so that neither is judged on its own ground.
-        slopes = light_per_value(to_linear(deblurring.blurred.data[0]))
-        return float(np.sqrt(np.mean(slopes * _residual(deblurring) ** 2)))
-
-    # Both are tried on one window.
-    window = (slice(None), *_busiest(data[len(data) // 2], max(kernel.shape)))
-    stored = BlurredObservation(data[window], kernel, None if missing is None else missing[window])
-    lit = replace(stored, kernel=kernel if own is None else own, is_linear=True)
-    encoded, linear = in_parallel([partial(unexplained, each) for each in (stored, lit)])
-    return linear < (_MOST_IF_KNOWN if own is None else _MOST_IF_ESTIMATED) * encoded
+    """Whether the blur came before the tone curve. A kernel that `is_estimated` was so after it."""
+    return bool(light_features(data, kernel, missing, noise, is_estimated) @ OF_LIGHT > 0)
 
 
-def _residual(deblurring: Deblurring) -> Array:
-    return deblurring.residual(0) * deblurring.seen[0]
+def light_features(
+    data: Array, kernel: Array, missing: Array | None, noise: float, is_estimated: bool
+) -> Array:
+    """How much rougher the scene is, and how much worse its fit, if the blur is undone in light.
+
+    Either model fits the data, but the wrong one does so by ringing. The last feature allows for
+    the head start of the model in which the kernel was estimated, which a wide one has taken on.
+    """
+    window = slice(None), *_busiest(data[len(data) // 2], kernel, _SIDE_TO_COMPARE, sharpest=True)
+    grey = data[window].mean(axis=0, keepdims=True, dtype=np.float32)
+    holes = None if missing is None else missing[window].any(axis=0, keepdims=True)
+
+    def costs(is_linear: bool) -> Array:
+        deblurring = _tried(BlurredObservation(grey, kernel, holes, is_linear), noise)
+        steps = np.hypot(*gradient(deblurring.scene[0][deblurring.grid.frame], wraps=False))
+        return np.array([np.log(steps + _FLAT).mean(), np.log(_squares(deblurring).mean() + 1e-12)])
+
+    encoded, linear = in_parallel([partial(costs, each) for each in (False, True)])
+    return np.append(linear - encoded, is_estimated * np.interp(spread(kernel), _SPREADS, (0, 1)))
+
+
+def _squares(deblurring: Deblurring) -> Array:
+    return (deblurring.residual(0) * deblurring.seen[0]) ** 2
 
 
 def _tried(blurred: BlurredObservation, noise: float) -> Deblurring:
-    channel = len(blurred.data) // 2
-    window = (
-        slice(channel, channel + 1),
-        *_busiest(blurred.data[channel], max(blurred.kernel.shape)),
-    )
-    missing = None if blurred.missing is None else blurred.missing[window]
     # Taken as inexact, the fit would be too loose to tell a good kernel from a bad one.
-    part = replace(blurred, data=blurred.data[window], missing=missing, is_inexact=False)
-    deblurring = Deblurring(part, max(noise, _LEAST_NOISE), plain=True)
+    exact = replace(blurred, is_inexact=False)
+    deblurring = Deblurring(exact, max(noise, _LEAST_NOISE), plain=True)
     list(deblurring.passes(_LEVELS))
     return deblurring
 
 
-def _busiest(plane: Array, kernel_width: int) -> Window:
-    side = max(_SIDE, _SIDE_PER_KERNEL * kernel_width)
+def _busiest(plane: Array, kernel: Array, side: int, sharpest: bool = False) -> Box:
+    side = max(side, _SIDE_PER_KERNEL * max(kernel.shape))
     size = [min(side, length) for length in plane.shape]
-    return ranked_windows(plane.shape, size, plane.__getitem__, per_axis=6)[-1]
+    return ranked_windows(plane.shape, size, plane.__getitem__, sharpest, per_axis=6)[-1]

@@ -35,9 +35,6 @@ from restore_cli.operators.blur import spread
 # In pixels. Up to this spread, a kernel is the softness of any lens.
 _SHARP_SPREAD = 1.0
 _LEAST_SIDE = 64
-# A kernel fitted to the stored values shows less evidence in light, even where light is right, and
-# the more so the wider it is: at these widths, by this much. On simulated shakes and Köhler's.
-_LIGHT_HANDICAP = (15, 21), (0, 0.03)
 # Where lights leave less of the frame than this, they are taken for white paper.
 _LEAST_TRUSTED = 0.4
 
@@ -81,8 +78,21 @@ class ModelSelection:
         blurred = Blurred(self.levelled, kernel)
         return phase_evidence(blurred, kernel) - phase_evidence(blurred, kernel[::-1, ::-1])
 
-    def finished(self, best: Selected) -> Selected:
-        return self._refined(best, self._widest) if best.is_rough else best
+    def finished(self, best: Selected, widest: int | None = None) -> Selected:
+        """With a rough shake refined, in the light that it acted on."""
+        if not best.is_rough:
+            return best
+        assert best.kernel is not None
+        progress(0, "refining the blur", 1)
+        kernel, is_linear, widest = best.kernel, self.is_linear, widest or self._widest
+        if not is_linear:
+            kernel = refined(self.levelled, kernel, widest)
+        if is_linear is None:
+            is_linear = acted_on_light(self.picture, kernel, self.missing, self.noise, True)
+        if is_linear:
+            light = levelled(self._light, self._trust)
+            kernel = refined(light, kernel, widest, is_rough=bool(self.is_linear))
+        return best._replace(kernel=kernel, is_linear=is_linear, is_rough=False)
 
     def best(self) -> Selected:
         """A shake may still be rough."""
@@ -101,7 +111,7 @@ class ModelSelection:
         widest = min(widest or self._widest, min(self.picture.shape[1:]) // 2)
         shake = self._shake(widest)
         if shake.evidence > 0:
-            return self._refined(shake, widest) if shake.is_rough else shake
+            return self.finished(shake, widest)
         return Selected("unknown") if shake.kernel is not None else shake
 
     def _shake(self, widest: int) -> Selected:
@@ -123,29 +133,6 @@ class ModelSelection:
     def _as_shake(self, kernel: Array) -> Selected:
         evidence = self._scorer.evidence(centred(kernel)).total - overfit(kernel, self._grey)
         return Selected("shake", kernel=kernel, evidence=evidence)
-
-    def _refined(self, shake: Selected, widest: int) -> Selected:
-        assert shake.kernel is not None
-        progress(0, "refining the blur", 1)
-        if self.is_linear:
-            kernel = refined(levelled(self._light, self._trust), shake.kernel, widest)
-            return shake._replace(kernel=kernel, is_linear=True)
-        encoded = refined(self.levelled, shake.kernel, widest)
-        linear = None if self.is_linear is False else self._in_light(encoded, widest)
-        return shake._replace(
-            kernel=encoded if linear is None else linear, is_linear=linear is not None
-        )
-
-    def _in_light(self, encoded: Array, widest: int) -> Array | None:
-        """The kernel refitted in light, unless the edges or a trial speak against that."""
-        light = levelled(self._light, self._trust)
-        as_stored, lit = in_parallel(
-            [partial(phase_evidence, Blurred(x, encoded), encoded) for x in (self.levelled, light)]
-        )
-        if lit <= as_stored - np.interp(max(encoded.shape), *_LIGHT_HANDICAP):
-            return None
-        own = refined(light, encoded, widest, is_rough=False)
-        return own if acted_on_light(self.picture, encoded, self.missing, self.noise, own) else None
 
     def _family(self) -> tuple[Selected | None, BlurEstimate]:
         """The Gaussian, disc or line that can be trusted, if any; and what the spectrum says."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from restore_cli.estimate.samples import Window, ranked_windows
+from restore_cli.estimate.samples import Box, ranked_windows
 from restore_cli.models.image import ImageData
 from restore_cli.operators.convolution import Convolution
 
@@ -51,7 +51,7 @@ def in_one_strip(seen: ImageData, is_even: bool) -> ImageData:
     return ImageData(data, np.concatenate(masks, axis=-1) if masks else None)
 
 
-def _crop(seen: ImageData, window: Window) -> ImageData:
+def _crop(seen: ImageData, window: Box) -> ImageData:
     data = np.ascontiguousarray(seen.data[window])
     missing = None if seen.missing is None else seen.missing[window]
     blur = (

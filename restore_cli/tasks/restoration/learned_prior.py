@@ -22,12 +22,12 @@ from restore_cli.learned.noise_map import NoiseProfile
 from restore_cli.learned.views import affordable_views
 from restore_cli.notes import collected, note
 from restore_cli.operators.blur import PsfGrid
-from restore_cli.solvers.history import Monitor, Record
+from restore_cli.solvers.history import Logbook, Monitor, Record
 from restore_cli.spec.applicable import CONVEX_ONLY
 from restore_cli.spec.keywords import KEYWORDS, flag_name
 from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import to_layer
-from restore_cli.stopwatch import clock, loading
+from restore_cli.stopwatch import loading
 from restore_cli.tasks import metrics
 from restore_cli.tasks.plan import Plan
 from restore_cli.tasks.restoration.observation import Observation
@@ -71,27 +71,21 @@ class Learned:
     def solve(
         self, observation: Observation, plan: Plan, reference: Array | None, monitor: Monitor
     ) -> Result:
-        spec, began = plan.spec, clock()
-        history: list[Record] = []
+        spec, log = plan.spec, Logbook(monitor)
         lam = spec.model.lam or max(plan.noise or 0, _ROUNDING) ** -2 / spec.model.strength
         image = np.empty(observation.data.shape, np.result_type(observation.data, np.float32))
-        pieces = _pieces(observation, plan)
-        for piece in pieces:
+        for piece in _pieces(observation, plan):
             before = observation.data[piece]
             # Grey that is stored as RGB is restored as grey, and so stays grey.
             seen = (slice(0, 1), piece[1]) if len(before) == 3 and is_grey(before) else piece
-            for restored, squares in _passes(observation, plan, seen):
+            for restored, squares in log.each_timed(_passes(observation, plan, seen)):
                 picture = np.broadcast_to(restored, before.shape)
                 change = _norm(picture, before) / (_norm(picture) or 1)
                 image[piece] = picture
                 before = image[piece]
-                row = Record(len(history) + 1, clock() - began, change, lam / 2 * squares, None, 0)
-                if reference is not None:
-                    re, snr, psnr = metrics.errors(picture, reference[piece])
-                    row = row._replace(re=re, snr=snr, psnr=psnr)
-                history.append(row)
-                if monitor.callback:
-                    monitor.callback(row)
+                scores = () if reference is None else metrics.errors(picture, reference[piece])
+                number = len(log.records) + 1
+                log.add(Record(number, log.seconds, change, lam / 2 * squares, None, 0, *scores))
         if spec.model.exact:
             # Single precision must not touch the last digits of pixels that are kept.
             unknown = observation.unknown(plan)
@@ -102,11 +96,11 @@ class Learned:
             spec.model.name,
             "plug-and-play",
             "passes_done",
-            len(history),
-            clock() - began,
-            history[-1].objective,
+            len(log.records),
+            log.seconds,
+            log.records[-1].objective,
             None,
-            history,
+            log.records,
             lam=float(f"{lam:.4g}"),
             noise=plan.noise,
             psf=plan.kernel,
@@ -244,7 +238,7 @@ def _passes(observation: Observation, plan: Plan, piece: tuple[slice, int]) -> I
         return
     if plan.blur is not None:
         with loading:
-            from restore_cli.learned.deblurring import deblurrings
+            from restore_cli.learned.outliers import deblurrings
         assert level
         yield from deblurrings(_blurred(observation, plan, piece), level)
         return
@@ -260,7 +254,8 @@ def _passes(observation: Observation, plan: Plan, piece: tuple[slice, int]) -> I
     if not settings.exact:
         noise = NoiseProfile.white(level, len(picture)) if level else plan.noise_profile
         assert noise
-        noise, views = noise.times(settings.strength**0.5), affordable_views(observation.frame)
+        noise = noise.times(settings.strength**0.5)
+        views = affordable_views(observation.frame)
         if missing is not None and plan.spec.task == "denoise":
             result = denoised_cut_out(picture, noise, missing, views)
         else:
