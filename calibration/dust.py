@@ -14,7 +14,8 @@ import numpy as np
 from PIL import Image
 from scipy import optimize
 
-from restore_cli.estimate.marks.by_network import CLEAN_CROWDING, WEIGHTS, candidates
+from restore_cli.estimate.marks.by_network import CLEAN_CROWDING, WEIGHTS
+from restore_cli.estimate.marks.candidates import candidates
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "training"))
 simulation, split = import_module("dust_scans"), import_module("crops").split

@@ -9,7 +9,7 @@ from restore_cli.learned.network import cleaned
 from restore_cli.learned.noise_map import NoiseProfile
 from restore_cli.learned.planes import CELL, Hints
 from restore_cli.learned.points import restore_points
-from restore_cli.learned.views import oriented
+from restore_cli.learned.views import mean_of_views
 
 
 def denoised(
@@ -22,9 +22,7 @@ def denoised(
     white, (height, width) = white_of(picture), picture.shape[1:]
     seen = picture if white == 1 else picture / white
     levels = noise.map_of(seen, white, filled)
-    result = (
-        _mean_of_views(seen, levels, views) if views > 1 else cleaned(seen, Hints(noise=levels))
-    )
+    result = _several_views(seen, levels, views) if views > 1 else _one_view(seen, levels)
     restore_points(result, seen, levels)
     if white != 1:
         result *= white
@@ -45,15 +43,15 @@ def denoised_cut_out(picture: Array, noise: NoiseProfile, filled: Array, views: 
     return np.where(ground, picture, denoised(on_blank, noise, filled, views))
 
 
-def _mean_of_views(picture: Array, levels: Array, views: int) -> Array:
+def _several_views(picture: Array, levels: Array, views: int) -> Array:
     height, width = picture.shape[1:]
     # In whole cells, so that the map and JPEG's blocks stay in step in every view.
     padded = np.pad(picture, ((0, 0), (0, -height % CELL), (0, -width % CELL)), "reflect")
-    total = np.zeros_like(padded)
-    for number in range(views):
-        view, its_levels, its_total = (oriented(each, number) for each in (padded, levels, total))
-        its_total += cleaned(view, Hints(noise=its_levels))
-    return total[:, :height, :width] / views
+    return mean_of_views(views, _one_view, padded, levels)[:, :height, :width]
+
+
+def _one_view(picture: Array, levels: Array) -> Array:
+    return cleaned(picture, Hints(noise=levels))
 
 
 def white_of(picture: Array) -> float:

@@ -1,9 +1,11 @@
 """A geometric self-ensemble (Timofte, Rothe and Van Gool, 2016).
 
 A network errs differently on a picture that is turned or mirrored, so the mean over such views is
-up to 0.2 dB better. That is worth a moment on a small picture, but not seconds on a large one.
+better: by up to 0.25 dB in colour, and 0.1 dB in grey. That is worth a moment on a small picture,
+but not seconds on a large one.
 """
 
+from collections.abc import Callable
 from math import prod
 
 import numpy as np
@@ -11,7 +13,7 @@ import numpy as np
 from restore_cli.arrays import Array, Shape
 
 _ORIENTATIONS = 8
-# A pass over so many pixels takes less time than starting the program.
+# The views of a picture have at most so many pixels in all.
 _QUICKLY_DONE = 2**20
 
 
@@ -19,6 +21,15 @@ def affordable_views(frame: Shape) -> int:
     return min(max(_QUICKLY_DONE // prod(frame), 1), _ORIENTATIONS)
 
 
+def mean_of_views(count: int, network: Callable[..., Array], *inputs: Array) -> Array:
+    """What `network` makes of the first `count` orientations of its inputs, turned back."""
+    total = network(*inputs)
+    for number in range(1, count):
+        oriented(total, number)[...] += network(*(oriented(each, number) for each in inputs))
+    total /= count
+    return total
+
+
 def oriented(planes: Array, number: int) -> Array:
-    """A view of (channels, height, width), which can be written through."""
-    return np.rot90(planes if number < 4 else planes[:, ::-1], number, (1, 2))
+    """A view of (..., height, width), which can be written through."""
+    return np.rot90(planes if number < 4 else planes[..., ::-1, :], number, (-2, -1))

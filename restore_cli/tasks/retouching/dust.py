@@ -56,9 +56,9 @@ def find_dust(
         else:
             source = " in the infrared channel"
     if found is None:
-        found = network_marks(lambda at: _checked(read(at)), shape, strength)
-    # One more pixel takes in a mark's soft edge.
-    marks = grown(found)
+        marks = network_marks(lambda at: _checked(read(at)), shape, strength)
+    else:
+        marks = grown(found)  # One more pixel takes in a mark's soft edge.
     # A weight that is chosen later takes the model's strength into itself.
     plan = asked.updated({"degradation.dust_strength": strength})
     if not (share := np.count_nonzero(marks) / marks.size):
