@@ -6,6 +6,7 @@ runs. Accuracy is judged by a plain double-precision objective. Both sides get t
 same number of runs. The peers use one thread; we are timed on one and on all.
 """
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -290,6 +291,8 @@ io.imsave("theirs.png", util.img_as_ubyte(image.clip(0, 1)))
 
 def command() -> Rows:
     """From a PNG to a PNG. The script solves TV to 1e-3, our default accuracy."""
+    # pip does this for an installed package, as it has for the peer, but not for an editable one.
+    compileall.compile_dir(Path(rc.__file__).parent, quiet=1)
 
     def case(flags: str, name: str, settings: tuple[float, float]) -> list[float]:
         noise, lam = settings

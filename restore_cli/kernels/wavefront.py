@@ -30,9 +30,9 @@ Band = tuple[int, int, tuple[int, int], int, bool]
 
 
 def workspace(width: int, dtype: DTypeLike) -> Array:
-    """One thread's three spare rows, then marks on a row's even and its odd edges."""
-    rows = aligned_zeros((5, width + SPARE_COLUMNS), dtype)
-    rows[3, 0 : width - 1 : 2] = rows[4, 1 : width - 1 : 2] = 1
+    """One thread's two spare rows, then marks on a row's even and its odd edges."""
+    rows = aligned_zeros((4, width + SPARE_COLUMNS), dtype)
+    rows[2, 0 : width - 1 : 2] = rows[3, 1 : width - 1 : 2] = 1
     return rows
 
 
@@ -40,7 +40,7 @@ def workspace(width: int, dtype: DTypeLike) -> Array:
 def _settle_across(u: Array, y: Array, moves: Array, radius: float, weight: float) -> None:
     """Exact minimisation over a row's even edges, then its odd ones."""
     step = np.float32(0.5) / weight
-    even, both, is_even, is_odd = moves[0], moves[1], moves[3], moves[4]
+    even, both, is_even, is_odd = moves[0], moves[1], moves[2], moves[3]
     for j in range(y.size):
         new = clip(y[j] + step * (u[j + 1] - u[j]), -radius, radius)
         even[j + 1] = is_even[j] * (new - y[j])
@@ -74,9 +74,9 @@ def sweep(form: Form, by_blocks: bool, logged: bool) -> Callable[..., None]:
 
     With each iteration the two ends move down by their `drift`. A thread's band shrinks away from
     its neighbours, (1, −1), and then a wedge that grows from each seam, (−1, 1), does the rest.
-    The dual step is a projection or, `by_blocks`, a sweep of BCD. Each row adds its move to
-    the `tally` while it is in the cache, and if `logged` its objective too. Only a leap's last
-    iteration can be measured afterwards.
+    The dual step is a projection or, `by_blocks`, a sweep of BCD. In a leap's last iteration,
+    which alone can be measured afterwards, each row adds its move to the `tally` while it is in
+    the cache. If `logged` it does so in every iteration, with its objective.
     """
 
     def loop(band: Band, spare: Array, tally: Array, grid: Grid, fit: Fit, table: Array) -> None:

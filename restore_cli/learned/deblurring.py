@@ -18,6 +18,7 @@ from restore_cli.learned.least_squares import chord_step, fit_step
 from restore_cli.learned.network import cleaned
 from restore_cli.learned.overshoot import Envelope
 from restore_cli.learned.planes import Hints
+from restore_cli.learned.views import oriented
 from restore_cli.light import light_per_value, to_encoded, to_linear
 from restore_cli.operators.padded_grid import PaddedGrid, power
 from restore_cli.solvers.half_quadratic import half_quadratic
@@ -30,7 +31,7 @@ _FIRST_LEVEL, _LAST_LEVEL, _PASSES = 25 / 255, 5 / 255, 4
 # to fall off within so many pixels. That for grey was chosen on Levin's set. That for colour, whose
 # channels share one kernel, was chosen by eye on real shakes.
 _WHITE_SHARE, _FALLING, _FALLING_FROM = 0.8, (0.003, 0.007), 10
-_INEXACT_LEVELS = 28 / 255, 16 / 255, 9 / 255
+_INEXACT_LEVELS = 28 / 255, 15 / 255, 8 / 255
 # Noise then leaves the fit's step with a spectral peak of about the level.
 _COUPLING = 0.23
 # The network for white noise does best under an exact kernel with this share of its power in the
@@ -41,13 +42,15 @@ _THIN, _LAST_LEVEL_PER_NOISE, _LOWEST_LEVEL = 0.1, 2, 1.5 / 255
 _CAUTION = 1.35
 # Conjugate-gradient steps. After the start, the scene predicts what was not seen quite well.
 _STEPS_AT_START, _STEPS = 5, 2
-# The steps that make up for the tone curve, and the most of each that is taken.
-_CHORD_STEPS, _DAMPING = 2, 0.8
+# The steps that make up for the tone curve, the most of each that is taken, and the least share of
+# them that a shadow takes. Chosen on simulated shakes of six photographs.
+_CHORD_STEPS, _DAMPING, _LEAST_SHARE = 2, 0.8, 0.2
 # The start takes a photograph's steps to be about this large, up to a distance of so many pixels.
 _TYPICAL_STEP, _TYPICAL_DISTANCE = 0.05, 18
 # The network is least sure near the edge of what it is given, so that edge is kept away.
 _SPARE = 8
-_MIRRORS = np.s_[:, :], np.s_[::-1, ::-1], np.s_[::-1, :], np.s_[:, ::-1]
+# The orientations that keep the grid's shape.
+_MIRRORS = 0, 2, 4, 6
 # The network has seen nothing far beyond black and white, so brighter light goes round it.
 _DARKEST, _BRIGHTEST = -0.2, 1.2
 
@@ -129,8 +132,9 @@ class Deblurring:
         scene -= _BRIGHTEST
         np.maximum(scene, 0, out=scene)
         # The network errs differently on a mirror image, so its errors do not pile up.
-        mirror = (..., *_MIRRORS[self._done % len(_MIRRORS)])
-        scene[mirror] += cleaned(usual[mirror], Hints(level, iterated=not self.stays_white))
+        mirror = _MIRRORS[self._done % len(_MIRRORS)]
+        hints = Hints(level, iterated=not self.stays_white)
+        oriented(scene, mirror)[...] += cleaned(oriented(usual, mirror), hints)
         self._done += 1
         return np.maximum(scene, 0, out=scene)
 
@@ -177,25 +181,30 @@ class Deblurring:
         self._move(channel, grid.filtered(change, smooth), penalty * roughness)
 
     def _fit(self, channel: int, penalty: Array | float) -> None:
-        seen = self._on_grid(self.seen[channel])
-        residual = self._misfit(channel, self.scene[channel])
-        self._move(
-            channel, fit_step(self.grid, self.blur, residual, seen, penalty, _STEPS), penalty
-        )
+        scene, seen = self.scene[channel], self._on_grid(self.seen[channel])
+        residual = self._misfit(channel, scene)
+        change = fit_step(self.grid, self.blur, residual, seen, penalty, _STEPS)
+        self._move(channel, change, penalty, spares_shadows=self.blurred.is_inexact)
 
-    def _move(self, channel: int, change: Array, penalty: Array | float) -> None:
-        """By a change that suits a blur of the stored values. One of light needs more steps."""
+    def _move(
+        self, channel: int, change: Array, penalty: Array | float, spares_shadows: bool = False
+    ) -> None:
+        """By a change that suits a blur of the stored values. One of light needs more steps.
+
+        In light, a pixel counts for more than the steps expect if it is brighter than its blurred
+        surroundings, and for less if it is darker. A kernel's error would ring in the darker ones.
+        """
         scene = self.scene[channel]
-        if self.blurred.is_linear:
-            around = _slopes(self.grid.padded(self.blurred.data[channel]))
-            for _ in range(_CHORD_STEPS):
-                moved = scene + change
-                step = chord_step(
-                    self.grid, self.blur, self._misfit(channel, moved), change, penalty
-                )
-                # In light, a bright point moves its dark surroundings more than the step expects.
-                change += step * np.minimum(around / _slopes(moved), _DAMPING)
-        scene += change
+        if not self.blurred.is_linear:
+            scene += change
+            return
+        around = _slopes(self.grid.padded(self.blurred.data[channel]))
+        shares = np.clip(_slopes(scene) / around, _LEAST_SHARE, 1) if spares_shadows else 1
+        for _ in range(_CHORD_STEPS):
+            moved = scene + shares * change
+            step = chord_step(self.grid, self.blur, self._misfit(channel, moved), change, penalty)
+            change += step * np.minimum(around / _slopes(moved), _DAMPING)
+        scene += shares * change
 
     def _shown(self, scene: Array) -> Array:
         """The stored values that it predicts, in the frame."""

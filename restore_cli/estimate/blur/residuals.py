@@ -21,13 +21,13 @@ _FLAT = 0.01
 _SPREADS = 2, 6
 #: The log odds that a blur acted on light are these weights times its `light_features`.
 #: `calibration/light.py` fits them, on simulated blurs of held-out training photographs.
-OF_LIGHT = (-79.73, -3.7, 3.05)
+OF_LIGHT = (-62.84, -4.83, 1.37, 0.97)
 
 
 def misfit(blurred: BlurredObservation, noise: float) -> float:
     """What the fit leaves, as a root mean square: the noise, and the error of the model."""
     channel = len(blurred.data) // 2
-    window = slice(channel, channel + 1), *_busiest(blurred.data[channel], blurred.kernel, _SIDE)
+    window = slice(channel, channel + 1), *_busiest(blurred.data[channel], blurred.kernel)
     missing = None if blurred.missing is None else blurred.missing[window]
     deblurring = _tried(replace(blurred, data=blurred.data[window], missing=missing), noise)
     return float(np.sqrt(np.mean(_squares(deblurring) / deblurring.sensitivity())))
@@ -45,10 +45,10 @@ def light_features(
 ) -> Array:
     """How much rougher the scene is, and how much worse its fit, if the blur is undone in light.
 
-    Either model fits the data, but the wrong one does so by ringing. The last feature allows for
+    Either model fits the data, but the wrong one does so by ringing. The third feature allows for
     the head start of the model in which the kernel was estimated, which a wide one has taken on.
     """
-    window = slice(None), *_busiest(data[len(data) // 2], kernel, _SIDE_TO_COMPARE, sharpest=True)
+    window = slice(None), *_boldest(data[len(data) // 2], kernel)
     grey = data[window].mean(axis=0, keepdims=True, dtype=np.float32)
     holes = None if missing is None else missing[window].any(axis=0, keepdims=True)
 
@@ -58,7 +58,8 @@ def light_features(
         return np.array([np.log(steps + _FLAT).mean(), np.log(_squares(deblurring).mean() + 1e-12)])
 
     encoded, linear = in_parallel([partial(costs, each) for each in (False, True)])
-    return np.append(linear - encoded, is_estimated * np.interp(spread(kernel), _SPREADS, (0, 1)))
+    head_start = is_estimated * np.interp(spread(kernel), _SPREADS, (0, 1))
+    return np.r_[linear - encoded, head_start, 1]
 
 
 def _squares(deblurring: Deblurring) -> Array:
@@ -73,7 +74,16 @@ def _tried(blurred: BlurredObservation, noise: float) -> Deblurring:
     return deblurring
 
 
-def _busiest(plane: Array, kernel: Array, side: int, sharpest: bool = False) -> Box:
-    side = max(side, _SIDE_PER_KERNEL * max(kernel.shape))
-    size = [min(side, length) for length in plane.shape]
-    return ranked_windows(plane.shape, size, plane.__getitem__, sharpest, per_axis=6)[-1]
+def _busiest(plane: Array, kernel: Array) -> Box:
+    size = _size(plane, kernel, _SIDE)
+    return ranked_windows(plane.shape, size, plane.__getitem__, per_axis=6)[-1]
+
+
+def _boldest(plane: Array, kernel: Array) -> Box:
+    """Where broad areas differ most in brightness, the tone curve matters most."""
+    size = _size(plane, kernel, _SIDE_TO_COMPARE)
+    return ranked_windows(plane.shape, size, lambda box: plane[box][::6, ::6], True, per_axis=6)[-1]
+
+
+def _size(plane: Array, kernel: Array, side: int) -> list[int]:
+    return [min(max(side, _SIDE_PER_KERNEL * max(kernel.shape)), each) for each in plane.shape]
