@@ -5,41 +5,23 @@ length give the same weights on one machine.
 """
 
 from collections import deque
-from itertools import chain, pairwise, product
+from itertools import pairwise, product
 from math import ceil
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-import onnx
 import torch
 from blur_training import descend, export_in_halves
-from card import read_card, write_card
+from card import write_card
 from crops import split
 from dust_scans import SIDE, Place, Scans
 from numpy.random import Generator
-from onnx import numpy_helper
 from torch import Tensor, nn
 from torch.nn import functional
 
-_WIDTHS = 32, 64, 96, 96
-
-
-class Stage(NamedTuple):
-    name: str
-    steps: int
-    rate: float
-    side: int
-    batch: int
-    #: How many places with false alarms wait before they return.
-    hard_places: int
-
-
-# Small crops learn fastest. But in those the coarse scales see mostly padding, and a lamp post runs
-# from edge to edge as a scratch does.
-_STAGES = Stage("dust-near", 26_000, 1.2e-3, SIDE, 8, 2000), Stage("dust", 6_000, 5e-4, 176, 4, 300)
-# The standard deviation of weights for which a stage's rate is meant.
-_USUAL_WEIGHT = 0.05
+STEPS = 26_000
+_WIDTHS, _RATE = (32, 64, 96, 96), 1.2e-3
+_BATCH, _HARD_PLACES = 8, 2000
 
 
 class Block(nn.Module):
@@ -90,74 +72,34 @@ class Detector(nn.Module):
 
 
 def train(photos: Path, work: Path, seed: int, length: float) -> Path:
-    """Train for `length` times the usual number of steps, and return the weights' file.
-
-    A stage whose file is in `work` already is not run again.
-    """
-    torch.set_flush_denormal(True)
-    work.mkdir(parents=True, exist_ok=True)
-    trained_on, _ = split(photos)
-    parent = None
-    for number, stage in enumerate(_STAGES):
-        if not (weights := work / f"{stage.name}.onnx").exists():
-            stage = stage._replace(steps=ceil(stage.steps * length))
-            _train_stage(stage, trained_on, seed + number, parent, weights)
-            earlier = read_card(parent) if parent else {}
-            more = (
-                {"continues": {key: earlier[key] for key in ("commit", "steps")}} if parent else {}
-            )
-            steps = earlier.get("steps", 0) + stage.steps
-            purpose = "finds dust, hairs, scratches and cracks"
-            write_card(weights, purpose, steps, seed, trained_on, **more)
-        parent = weights
-    return weights
-
-
-def _train_stage(
-    stage: Stage, photos: list[Path], seed: int, parent: Path | None, weights: Path
-) -> None:
+    """Train for `length` times the usual number of steps, and return the weights' file."""
     torch.manual_seed(seed)
-    scans = Scans(photos, np.random.default_rng(seed), stage.side)
+    torch.set_flush_denormal(True)
+    trained_on, _ = split(photos)
+    scans = Scans(trained_on, np.random.default_rng(seed))
     network = Detector().to(memory_format=torch.channels_last)
-    if parent:
-        _read_back(network, parent)
+    steps, weights = ceil(STEPS * length), work / "dust.onnx"
     hard: deque[Place] = deque()
-    half = stage.batch // 2
 
     def loss(rng: Generator) -> Tensor:
         # So small a batch has noisy statistics, so most steps use their running means.
-        is_early = network.downs[0][1].num_batches_tracked < stage.steps / 5
-        network.train(bool(is_early) and not parent)
+        network.train(bool(network.downs[0][1].num_batches_tracked < steps / 5))
         scans.rng = rng
-        places = [hard.popleft() for _ in range(half * (len(hard) > stage.hard_places))]
-        places += [scans.place() for _ in range(stage.batch - len(places))]
+        places = [hard.popleft() for _ in range(_BATCH // 2 * (len(hard) > _HARD_PLACES))]
+        places += [scans.place() for _ in range(_BATCH - len(places))]
         batch = torch.from_numpy(np.stack([np.dstack(scans.example(each)) for each in places]))
         picture, damage, counted = batch.permute(0, 3, 1, 2).float().split([3, 1, 1], 1)
         losses = _losses(network(picture).float(), picture, damage, counted)
         # Few places in a photograph look like damage, so those with the worst false alarms return.
         alarms = (losses.detach() * (1 - damage)).square()
-        hard.extend(places[index] for index in alarms.sum((1, 2, 3)).argsort()[half:])
+        hard.extend(places[index] for index in alarms.sum((1, 2, 3)).argsort()[_BATCH // 2 :])
         return losses.mean()
 
-    ends, usual = [network.head, network.tail], _USUAL_WEIGHT if parent else None
-    descend(network, ends, loss, stage.steps, stage.rate, seed, weights, usual)
+    work.mkdir(parents=True, exist_ok=True)
+    descend(network, [network.head, network.tail], loss, steps, _RATE, seed, weights)
     export_in_halves(network, {"picture": torch.zeros(1, 3, SIDE, SIDE)}, weights)
-
-
-def _read_back(network: Detector, path: Path) -> None:
-    """Give a new network the exported weights. Its normalisations then only add their biases."""
-    graph = onnx.load(path).graph
-    stored = {each.name: torch.tensor(numpy_helper.to_array(each)) for each in graph.initializer}
-    descent = chain(*zip(network.downs, network.encoders[1:], strict=True))
-    ascent = chain(*zip(network.ups[::-1], network.decoders[::-1], strict=True))
-    layers = [network.head, network.encoders[0], *descent, *ascent, network.tail]
-    named = [pair for layer in layers for pair in layer.named_parameters()]
-    kernels = [weight for _, weight in named if weight.ndim == 4]
-    biases = [weight for name, weight in named if name.endswith("bias")]
-    convolutions = [node for node in graph.node if node.op_type == "Conv"]
-    for kernel, bias, node in zip(kernels, biases, convolutions, strict=True):
-        kernel.data.copy_(stored[f"{node.input[1]}_half"])
-        bias.data.copy_(stored[node.input[2]])
+    write_card(weights, "finds dust, hairs, scratches and cracks", steps, seed, trained_on)
+    return weights
 
 
 def _details(grey: Tensor) -> tuple[Tensor, Tensor]:

@@ -22,8 +22,8 @@ Place = tuple[Image.Image, Array, float]
 
 
 class Scans:
-    def __init__(self, paths: list[Path], rng: Generator, side: int = SIDE) -> None:
-        self.rng, self.side = rng, side
+    def __init__(self, paths: list[Path], rng: Generator) -> None:
+        self.rng = rng
         self.photos = [Image.open(path).convert("RGB") for path in paths]
         self.fonts = [ImageFont.load_default(size) for size in (9, 11, 14, 18, 24, 34, 48)]
         self.grain = rng.standard_normal((512, 512, 3), np.float32)
@@ -31,7 +31,7 @@ class Scans:
     def place(self) -> Place:
         rng = self.rng
         photo = self.photos[rng.integers(len(self.photos))]
-        span = self.side if rng.random() < 0.25 else self.side * 2 ** rng.uniform(-0.7, 1.6)
+        span = SIDE if rng.random() < 0.25 else SIDE * 2 ** rng.uniform(-0.7, 1.6)
         return photo, rng.uniform(0, photo.size), span
 
     def example(self, place: Place) -> tuple[Array, Array, Array]:
@@ -45,7 +45,7 @@ class Scans:
         if rng.random() < 0.06:
             clean = self._bordered(clean)
         marked = clean
-        for _ in range(rng.integers(4 * self.side**2 // SIDE**2)):
+        for _ in range(rng.integers(4)):
             marked = self._marked(marked)
         grey = clean @ _LUMA
         change = np.abs(marked @ _LUMA - grey)
@@ -70,19 +70,17 @@ class Scans:
     def _crop(self, photo: Image.Image, middle: Array, span: float) -> Image.Image:
         """Never quite the same twice."""
         rng = self.rng
-        span = min(span if span == self.side else span * rng.uniform(0.8, 1.25), *photo.size)
+        span = min(span if span == SIDE else span * rng.uniform(0.8, 1.25), *photo.size)
         corner = middle + span * rng.uniform(-0.7, -0.3, 2)
         left, top = np.clip(corner, 0, np.subtract(photo.size, span)).astype(int).tolist()
         box = left, top, left + span, top + span
-        return photo.resize((self.side, self.side), Image.Resampling.LANCZOS, box)
+        return photo.resize((SIDE, SIDE), Image.Resampling.LANCZOS, box)
 
     def _write_on(self, crop: Image.Image) -> None:
         rng, pen = self.rng, ImageDraw.Draw(crop)
         font, ink = self.fonts[rng.integers(len(self.fonts))], int(rng.choice([15, 245]))
         if rng.random() < 0.4:
-            pen.rectangle(
-                (0, 0, self.side, self.side), (int(abs(255 - ink - rng.integers(40))),) * 3
-            )
+            pen.rectangle((0, 0, SIDE, SIDE), (int(abs(255 - ink - rng.integers(40))),) * 3)
         letters = list(ascii_letters + digits + "  ..,,:-/'    ")
         lines = ["".join(rng.choice(letters, 12)) for _ in range(rng.integers(1, 5))]
         pen.multiline_text(tuple(rng.uniform(-10, 45, 2)), "\n".join(lines), (ink,) * 3, font)
@@ -96,26 +94,26 @@ class Scans:
         for count, widths in stars + galaxies:
             light = (0.06 + 0.2 * rng.pareto(1.2, (count, 1))) * rng.uniform(0.65, 1, (count, 3))
             points = np.zeros_like(scene)
-            points[*rng.integers(self.side, size=(2, count))] = light.clip(0, 5)
+            points[*rng.integers(SIDE, size=(2, count))] = light.clip(0, 5)
             sky = sky + 2 * np.pi * widths.prod() * _blurred(points, widths)
         return sky.clip(0, 1).astype(np.float32)
 
     def _wires(self, scene: Array) -> Array:
         """Even, dark, gently sagging lines, side by side from edge to edge."""
-        rng, along = self.rng, np.arange(-self.side, self.side, 0.5)
+        rng, along = self.rng, np.arange(-SIDE, SIDE, 0.5)
         angle, sag, radius = rng.uniform(0, np.pi), rng.normal(0, 5e-4), rng.uniform(0.3, 1.3)
         for offset in rng.uniform(-40, 40, rng.integers(1, 5)):
             across = offset + sag * along**2 + rng.normal(0, 0.03) * along
-            line = (along + 1j * across) * np.exp(1j * angle) + (1 + 1j) * self.side / 2
+            line = (along + 1j * across) * np.exp(1j * angle) + (1 + 1j) * SIDE / 2
             discs = np.column_stack(np.broadcast_arrays(line.real, line.imag, radius, 0.85))
-            scene = _over(scene, rendered(discs, self.side), 0.1)
+            scene = _over(scene, rendered(discs, SIDE), 0.1)
         return scene
 
     def _face(self, scene: Array) -> Array:
         """Eyes with highlights, brows, nostrils and teeth. Lengths are in radii of an iris."""
         rng = self.rng
-        radius, (y, x) = 2 ** rng.uniform(0.7, 3.3), rng.uniform(15, self.side - 15, 2)
-        rows, columns = np.ogrid[: self.side, : self.side]
+        radius, (y, x) = 2 ** rng.uniform(0.7, 3.3), rng.uniform(15, SIDE - 15, 2)
+        rows, columns = np.ogrid[:SIDE, :SIDE]
         turned = (columns - x + 1j * (rows - y)) * np.exp(1j * rng.normal(0, 0.2)) / radius
         turned += rng.choice([-5, 5]) * (radius > 4)
         down, across = turned.imag.astype(np.float32), turned.real.astype(np.float32)
@@ -171,7 +169,7 @@ class Scans:
     def _bordered(self, scene: Array) -> Array:
         """The print's white margin, and at times the scanner's lid beyond it."""
         rng = self.rng
-        rows, columns = np.ogrid[: self.side, : self.side]
+        rows, columns = np.ogrid[:SIDE, :SIDE]
         inwards = rows + rng.normal(0, 0.015) * columns
         if rng.random() < 0.3:
             inwards = np.minimum(inwards, columns)
@@ -183,8 +181,8 @@ class Scans:
     def _marked(self, scene: Array) -> Array:
         rng = self.rng
         kind, count, bright_share = KINDS[rng.integers(len(KINDS))]
-        discs = np.concatenate([kind(rng, self.side) for _ in range(1 + rng.poisson(count - 1))])
-        layer = rendered(discs, self.side)
+        discs = np.concatenate([kind(rng, SIDE) for _ in range(1 + rng.poisson(count - 1))])
+        layer = rendered(discs, SIDE)
         if rng.random() < 0.15:
             # A coarse scan shows marks as single, hard pixels.
             layer = (layer > 0.45).astype(np.float32)
@@ -194,7 +192,7 @@ class Scans:
             return _over(scene, layer, rng.uniform(-0.04, 0.2))
         if rng.random() < 0.25:
             # A raised edge casts a shadow under the scanner's lamp.
-            shadow = rendered(discs + np.array([*rng.normal(0, 1.2, 2), 0, 0]), self.side)
+            shadow = rendered(discs + np.array([*rng.normal(0, 1.2, 2), 0, 0]), SIDE)
             scene = _over(scene, shadow * layer.max() * rng.uniform(0.1, 0.5), 0.1)
         cast = scene.mean((0, 1)) + 0.05
         paper = min(rng.uniform(0.7, 1.15), 1) * (cast / cast.max()) ** (0.8 * rng.random() ** 3)
@@ -213,8 +211,8 @@ class Scans:
         return np.asarray(scan) / np.float32(255)
 
     def _noise(self) -> Array:
-        top, left = self.rng.integers(len(self.grain) - self.side, size=2)
-        return self.grain[top : top + self.side, left : left + self.side]
+        top, left = self.rng.integers(len(self.grain) - SIDE, size=2)
+        return self.grain[top : top + SIDE, left : left + SIDE]
 
 
 def _over(scene: Array, opacity: Array, colour: Array | float) -> Array:
