@@ -47,7 +47,7 @@ def _several_views(picture: Array, levels: Array, views: int) -> Array:
     height, width = picture.shape[1:]
     # In whole cells, so that the map and JPEG's blocks stay in step in every view.
     padded = np.pad(picture, ((0, 0), (0, -height % CELL), (0, -width % CELL)), "reflect")
-    return mean_of_views(views, _one_view, padded, levels)[:, :height, :width]
+    return mean_of_views([_one_view] * views, padded, levels)[:, :height, :width]
 
 
 def _one_view(picture: Array, levels: Array) -> Array:

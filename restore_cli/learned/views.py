@@ -5,12 +5,14 @@ better: by up to 0.25 dB in colour, and 0.1 dB in grey. That is worth a moment o
 but not seconds on a large one.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from math import prod
 
 import numpy as np
 
 from restore_cli.arrays import Array, Shape
+from restore_cli.kernels.threads import in_parallel
 
 _ORIENTATIONS = 8
 # The views of a picture have at most so many pixels in all.
@@ -21,12 +23,16 @@ def affordable_views(frame: Shape) -> int:
     return min(max(_QUICKLY_DONE // prod(frame), 1), _ORIENTATIONS)
 
 
-def mean_of_views(count: int, network: Callable[..., Array], *inputs: Array) -> Array:
-    """What `network` makes of the first `count` orientations of its inputs, turned back."""
-    total = network(*inputs)
-    for number in range(1, count):
-        oriented(total, number)[...] += network(*(oriented(each, number) for each in inputs))
-    total /= count
+def mean_of_views(networks: Sequence[Callable[..., Array]], *inputs: Array) -> Array:
+    """Each network gets the inputs in another orientation, and its output is turned back."""
+    works = [
+        partial(network, *(oriented(each, number) for each in inputs))
+        for number, network in enumerate(networks)
+    ]
+    total, *others = in_parallel(works)
+    for number, output in enumerate(others, 1):
+        oriented(total, number)[...] += output
+    total /= len(works)
     return total
 
 

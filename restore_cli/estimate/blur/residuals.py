@@ -50,7 +50,7 @@ def light_features(
     """
     window = slice(None), *_boldest(data[len(data) // 2], kernel)
     grey = data[window].mean(axis=0, keepdims=True, dtype=np.float32)
-    holes = None if missing is None else missing[window].any(axis=0, keepdims=True)
+    holes = None if missing is None else missing[window].max(axis=0, keepdims=True)
 
     def costs(is_linear: bool) -> Array:
         deblurring = _tried(BlurredObservation(grey, kernel, holes, is_linear), noise)

@@ -6,7 +6,7 @@ The network judges each pixel from its neighbourhood, and connected pixels make 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import cycle
+from itertools import cycle, islice
 
 import numpy as np
 from scipy import ndimage, special
@@ -122,11 +122,8 @@ def _odds_at(piece: Array, window: Window, reduction: int, is_print: bool, views
         return np.asarray(np.maximum(log_odds(picture), log_odds(softened))[inner])
     if reduction == 1:
         # A negative has the same marks, and the network errs very differently on it.
-        is_negative = cycle([False, True])
-        odds = mean_of_views(
-            views, lambda view: log_odds(1 - view if next(is_negative) else view), picture
-        )
-        return np.asarray(odds[inner])
+        networks = cycle([log_odds, lambda view: log_odds(1 - view)])
+        return mean_of_views(list(islice(networks, views)), picture)[inner]
     padded = np.pad(picture, [(0, 0), *((0, -n % reduction) for n in picture.shape[1:])], "edge")
     odds = log_odds(block_reduced(padded, reduction, np.add) / reduction**2)
     wide = ndimage.grey_opening(odds, 3)
