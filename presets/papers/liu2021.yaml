@@ -49,7 +49,9 @@ experiments:
     preset: liu2021-ct
     spec:
       compare:
-        - {label: PDHG, algo: cp}
+        # σ = 1/(τ‖K‖²), for both terms alike.
+        - {label: PDHG, algo: cp, primal_step: 0.001, dual_step: 0.1017}
+        - {label: "PDHG, a σ for each term", algo: cp}
         - {label: DP-PDHG, algo: dp-pdhg}
         - {label: PrePDHG, algo: prepdhg, preconditioner: full, primal_step: 0.01}
         - {label: iPrePDHG (FISTA), algo: iprepdhg, preconditioner: full, primal_step: 0.001}
@@ -124,5 +126,6 @@ exhibits:
     of: [ct]
     columns: *arrival
     remark: >-
-      The rows that never arrive in the paper keep its τ. Its PDHG and DP-PDHG need far more than
-      the default --max-seconds.
+      PDHG, and the rows that never arrive in the paper, keep its τ. Its PDHG and DP-PDHG need far
+      more than the default --max-seconds. That PDHG is slow because one σ serves both the projector
+      and the gradient; given τ alone, cp gives each its own.

@@ -11,7 +11,7 @@ from scipy import special
 from restore_cli.arrays import Array, Shape, Window
 from restore_cli.estimate.marks.candidates import Candidates, candidates
 from restore_cli.estimate.marks.pieces import pieces
-from restore_cli.estimate.marks.toning import is_toned
+from restore_cli.estimate.marks.prints import kind_of_print
 from restore_cli.estimate.sky import sky_floor
 from restore_cli.holes import grown
 from restore_cli.notes import note
@@ -26,18 +26,19 @@ _RISK, _LEAST_DOUBT = 1e-5, 0.14
 CLEAN_CROWDING = 18
 # A wrong fill costs about twice what a right one gains, as both take the pixels around them too.
 _MOST_DOUBT = 1 / 3
-# For cracks on a sepia print, and the widest and the shortest of those. Set by eye on two prints.
-_STRENGTH_IF_TONED, _THIN, _LONG = 8, 4, 14
+# For cracks on an old print, and the widest and the shortest of those. Set by eye on two prints.
+_STRENGTH_ON_A_PRINT, _THIN, _LONG = 8, 4, 14
 # For bright points on a ground that is nearly all dark.
 _STRENGTH_FOR_STARS = 0.25
 
 
 def network_marks(read: Callable[[Window], Array], shape: Shape, strength: float) -> Array:
     """The candidates that are likely to be damage, as far as the risk allows, with their rims."""
-    is_print = is_toned(read, shape)
-    for_bright = _STRENGTH_IF_TONED if is_print else 1
+    kind = kind_of_print(read, shape)
+    is_print = kind is not None
+    for_bright = _STRENGTH_ON_A_PRINT if is_print else 1
     if is_print:
-        note("this looks like a sepia print, so less certain cracks count as damage too")
+        note(f"this looks like {kind}, so less certain cracks count as damage too")
     found = candidates(read, shape, strength * for_bright, is_print)
     # A crack shows the paper, while a dark line may be a brow, and a patch a bow or an eye's white.
     lengths, is_bright = found.lengths, found.contrasts > 0

@@ -60,6 +60,29 @@ def test_only_a_warm_monochrome_counts_as_a_sepia_print():
         assert any("sepia" in note.text for note in said) == is_sepia
 
 
+def test_a_grey_picture_in_a_white_border_is_a_print_and_a_page_is_none():
+    page = np.where(skimage.data.page() > 70, 1.0, 0.1)
+    for picture, tone, is_print in (
+        (CAT.mean(axis=2), 1, True),
+        (CAT.mean(axis=2), 0, False),
+        (page, 1, False),
+    ):
+        scan = np.pad(picture, 12, constant_values=tone)
+        said = rc.inpaint(scan, dust=True, model="learned").notes
+        assert any("white border" in note.text for note in said) == is_print
+
+
+def test_a_rim_is_filled_on_a_plain_ground_and_spared_in_texture(rng):
+    ground = np.full((160, 160), 0.35)
+    ground[:, 80:] += rng.uniform(-0.12, 0.12, (160, 80))
+    specks = np.zeros(ground.shape, bool)
+    specks[20:150:20, 40] = specks[20:150:20, 120] = True
+    specks = ndimage.binary_dilation(specks, iterations=2)
+    marks = rc.inpaint(np.where(specks, 1, ground), dust=True, model="learned", strength=3).marks
+    assert marks[specks].all()
+    assert marks[:, :80].sum() > 1.3 * marks[:, 80:].sum()
+
+
 def test_strength_takes_more_and_a_mask_is_filled_too():
     mask = np.pad(np.ones((3, 3)), ((5, 292), (5, 312)))
     found = [
