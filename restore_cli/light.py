@@ -25,3 +25,9 @@ def light_per_value(light: Array) -> Array:
     """The curve's slope at that much light."""
     above_foot = np.maximum(light, _FOOT_END / _FOOT_SLOPE)
     return _GAMMA / (1 + _OFFSET) * above_foot ** (1 - 1 / _GAMMA)
+
+
+def slope_at(values: Array) -> Array:
+    """The same at those stored values, for one power in place of two."""
+    curved = (np.maximum(values, _FOOT_END) + _OFFSET) / (1 + _OFFSET)
+    return _GAMMA / (1 + _OFFSET) * curved ** (_GAMMA - 1)

@@ -19,7 +19,7 @@ from restore_cli.learned.network import cleaned
 from restore_cli.learned.overshoot import Envelope
 from restore_cli.learned.planes import Hints
 from restore_cli.learned.views import oriented
-from restore_cli.light import light_per_value, to_encoded, to_linear
+from restore_cli.light import slope_at, to_encoded, to_linear
 from restore_cli.operators.padded_grid import PaddedGrid, power
 from restore_cli.solvers.half_quadratic import half_quadratic
 
@@ -156,7 +156,7 @@ class Deblurring:
         """
         if not self.blurred.is_linear:
             return 1
-        scene, data = (_slopes(each.mean(axis=0)) ** 2 for each in (self.scene, self.blurred.data))
+        scene, data = (slope_at(each.mean(axis=0)) ** 2 for each in (self.scene, self.blurred.data))
         return np.maximum(self.grid.filtered(scene, self.blur)[self.grid.frame] / data, 1)
 
     def _start(self, channel: int) -> None:
@@ -198,12 +198,12 @@ class Deblurring:
         if not self.blurred.is_linear:
             scene += change
             return
-        around = _slopes(self.grid.padded(self.blurred.data[channel]))
-        shares = np.clip(_slopes(scene) / around, _LEAST_SHARE, 1) if spares_shadows else 1
+        around = slope_at(self.grid.padded(self.blurred.data[channel]))
+        shares = np.clip(slope_at(scene) / around, _LEAST_SHARE, 1) if spares_shadows else 1
         for _ in range(_CHORD_STEPS):
             moved = scene + shares * change
             step = chord_step(self.grid, self.blur, self._misfit(channel, moved), change, penalty)
-            change += step * np.minimum(around / _slopes(moved), _DAMPING)
+            change += step * np.minimum(around / slope_at(moved), _DAMPING)
         scene += shares * change
 
     def _shown(self, scene: Array) -> Array:
@@ -221,7 +221,3 @@ class Deblurring:
         placed = np.zeros(self.grid.shape, np.float32)
         placed[self.grid.frame] = plane
         return placed
-
-
-def _slopes(values: Array) -> Array:
-    return light_per_value(to_linear(values))

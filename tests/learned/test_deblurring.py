@@ -9,7 +9,7 @@ from restore_cli.learned.deblurring import BlurredObservation, Deblurring
 from restore_cli.learned.flat_start import flat_start
 from restore_cli.learned.least_squares import chord_step, fit_step
 from restore_cli.learned.overshoot import Envelope
-from restore_cli.light import light_per_value, to_encoded, to_linear
+from restore_cli.light import light_per_value, slope_at, to_encoded, to_linear
 from restore_cli.operators.padded_grid import PaddedGrid
 
 
@@ -60,6 +60,7 @@ def test_the_tone_curve_is_that_of_srgb():
     assert to_encoded(to_linear(values)) == pytest.approx(values)
     slopes = (to_linear(values + 1e-6) - to_linear(values)) / 1e-6
     assert light_per_value(to_linear(values)) == pytest.approx(slopes, rel=0.03)
+    assert slope_at(values) == pytest.approx(slopes, rel=0.03)
 
 
 def test_the_flat_start_approaches_the_optimum_of_total_variation():

@@ -37,6 +37,9 @@ def acted_on_light(
     data: Array, kernel: Array, missing: Array | None, noise: float, is_estimated: bool = False
 ) -> bool:
     """Whether the blur came before the tone curve. A kernel that `is_estimated` was so after it."""
+    if is_estimated and spread(kernel) < _SPREADS[0]:
+        # The trials cannot tell for so narrow a shake, and a wrong guess cost 1 dB on Köhler's set.
+        return False
     return bool(light_features(data, kernel, missing, noise, is_estimated) @ OF_LIGHT > 0)
 
 

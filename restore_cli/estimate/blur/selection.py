@@ -79,17 +79,20 @@ class ModelSelection:
         return phase_evidence(blurred, kernel) - phase_evidence(blurred, kernel[::-1, ::-1])
 
     def finished(self, best: Selected, widest: int | None = None) -> Selected:
-        """With a rough shake refined, in the light that it acted on."""
-        if not best.is_rough:
+        """With the light that a shake acted on, and a rough one refined in that light."""
+        if best.family != "shake":
             return best
         assert best.kernel is not None
         progress(0, "refining the blur", 1)
         kernel, is_linear, widest = best.kernel, self.is_linear, widest or self._widest
-        if not is_linear:
+        if best.is_rough and not is_linear:
             kernel = refined(self.levelled, kernel, widest)
         if is_linear is None:
-            is_linear = acted_on_light(self.picture, kernel, self.missing, self.noise, True)
-        if is_linear:
+            # A streak among clipped lights is a night scene, whose glare rings black in light.
+            is_night = not best.is_rough and self._trust is not None
+            trial = self.picture, kernel, self.missing, self.noise
+            is_linear = not is_night and acted_on_light(*trial, is_estimated=True)
+        if best.is_rough and is_linear:
             light = levelled(self._light, self._trust)
             kernel = refined(light, kernel, widest, is_rough=bool(self.is_linear))
         return best._replace(kernel=kernel, is_linear=is_linear, is_rough=False)
@@ -126,9 +129,7 @@ class ModelSelection:
             return rough
         # More rounds would draw it to the glare's edges, as they do the blind estimate.
         drawn = self._as_shake(refined(self.levelled, streak, widest, is_rough=False))
-        if drawn.evidence > rough.evidence:
-            return drawn._replace(is_linear=bool(self.is_linear))
-        return rough
+        return drawn if drawn.evidence > rough.evidence else rough
 
     def _as_shake(self, kernel: Array) -> Selected:
         evidence = self._scorer.evidence(centred(kernel)).total - overfit(kernel, self._grey)

@@ -6,9 +6,11 @@ import skimage.data
 from photos import hook, likeness, load, save
 from scipy import ndimage, signal
 
-from restore_cli.estimate.blur.selection import ModelSelection
+import restore_cli as rc
+from restore_cli.estimate.blur.selection import ModelSelection, Selected
 from restore_cli.estimate.blur.streaks import streak_kernel
 from restore_cli.light import to_encoded, to_linear
+from restore_cli.operators.psf import random_shake
 
 KERNEL = hook(21)
 LAMPS = np.array([(50, 60), (70, 200), (150, 120), (210, 40), (215, 215)])
@@ -48,3 +50,11 @@ def test_streaks_become_lights_with_no_dark_rings(flags, restore, rng):
     assert all(result[y - 3 : y + 4, x - 3 : x + 4].max() > 0.95 for y, x in LAMPS)
     darkening = ndimage.uniform_filter(scene - result, 5)
     assert darkening.max() < ndimage.uniform_filter(scene - shot, 5).max()
+
+
+@pytest.mark.parametrize("light", ["linear", "encoded"])
+def test_a_kernel_from_a_streak_is_undone_in_the_light_that_it_acted_on(light, rng):
+    kernel, scene = random_shake(17, rng), 0.9 * skimage.data.camera()[40:296, 120:376] / 255
+    photo = rc.degrade(scene, psf=kernel, noise=0.004, light=light).astype("f4")
+    selection = ModelSelection(photo[None], None, None, True, 0.004)
+    assert selection.finished(Selected("shake", kernel=kernel)).is_linear == (light == "linear")
