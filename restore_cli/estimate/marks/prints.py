@@ -10,8 +10,8 @@ from restore_cli.estimate.blur.overview import inside_border
 from restore_cli.estimate.marks.pieces import pieces
 
 # The share of the colour that brightness may leave unexplained. Set by two real prints, which
-# leave 0.15 and 0.16; few colour photographs leave under 0.2.
-_MOST_UNEXPLAINED = 0.18
+# leave 0.15 and 0.16 in pixels that far apart; few colour photographs leave under 0.2.
+_MOST_UNEXPLAINED, _COLOUR_STEP = 0.18, 4
 _GREY_LEVEL = 1 / 255
 # Most of a print is darker than this share of its border. Most of a page is as light.
 _PAPER = 0.9
@@ -20,16 +20,16 @@ _OVERVIEW_SIDE = 1024
 
 def kind_of_print(read: Callable[[Window], Array], shape: Shape) -> str | None:
     """In words, if it is one."""
-    overview = _overview(read, shape)
-    colours = pixel_sample(overview)
+    step = 2 ** max(ceil(log2(max(shape) / _OVERVIEW_SIDE)), 0)
+    overview, further = _overview(read, shape, step), max(_COLOUR_STEP // step, 1)
+    colours = pixel_sample(overview[:, ::further, ::further])
     if _is_toned(colours):
         return "a sepia print"
     is_grey = colours.std(axis=0).mean() < 2 * _GREY_LEVEL
     return "a print with a white border" if is_grey and _has_border(overview.mean(axis=0)) else None
 
 
-def _overview(read: Callable[[Window], Array], shape: Shape) -> Array:
-    step = 2 ** max(ceil(log2(max(shape) / _OVERVIEW_SIDE)), 0)
+def _overview(read: Callable[[Window], Array], shape: Shape, step: int) -> Array:
     rows: dict[int, list[Array]] = {}
     for _, kept, _ in pieces(shape, 0):
         rows.setdefault(kept[0].start, []).append(read(kept)[:3, ::step, ::step].copy())
