@@ -13,6 +13,7 @@ from onnx import helper, numpy_helper
 from torch import Tensor, nn
 
 _WARM_UP_STEPS, _CHECKPOINT_EVERY, _WEIGHT_DECAY = 60, 250, 0.03
+_BELOW_ANY_NORM = 0.1
 
 
 def descend(
@@ -24,10 +25,12 @@ def descend(
     seed: int,
     path: Path,
     usual_weight: float | None = None,
+    evens_gradients: bool = False,
 ) -> None:
     """Muon on the inner convolutions and Adam on the rest, going on from a checkpoint by `path`.
 
     With a `usual_weight`, the rate is meant for that size, and each layer's follows its own size.
+    `evens_gradients` gives every step's the same norm, so that no rare example swamps the momentum.
     """
     outer = {weight for end in ends for weight in end.parameters()}
     inner = [each for each in network.parameters() if each.ndim == 4 and each not in outer]
@@ -47,6 +50,8 @@ def descend(
             value = loss(np.random.default_rng([seed, step]))
         value.backward()
         losses.append(value.item())
+        if evens_gradients:
+            nn.utils.clip_grad_norm_(network.parameters(), _BELOW_ANY_NORM)
         for optimiser in optimisers:
             for group in optimiser.param_groups:
                 share = min(step / _WARM_UP_STEPS, 1 - (step - 1) / steps)

@@ -22,7 +22,12 @@ from stages import RELEASE, RELEASED, SHIPPED, STAGES, Stage
 from trainer import Trainer
 
 #: The networks with a recipe of their own: a module with `train(photos, work, seed, length)`.
-OTHERS = {"blur": "blur_classifier", "refiner": "blur_refiner", "dust": "dust"}
+OTHERS = {
+    "blur": "blur_classifier",
+    "refiner": "blur_refiner",
+    "unrolled": "unrolled",
+    "dust": "dust",
+}
 _CHECKPOINT_EVERY = 1000
 _STAGES = {stage.name: stage for stage in STAGES}
 

@@ -16,17 +16,21 @@ def fit_step(
     """Kᵀ(K·Kᵀ + N)⁻¹r, the likeliest change of the scene, for noise with the spectrum `penalty`.
 
     With all of r known, that is one filter. So the steps go into the likeliest r where nothing was
-    seen, from the guess that `residual` holds there. However few they are, what was seen is fitted.
+    seen. However few they are, what was seen is fitted.
     """
-    even, unseen = power(blur) + penalty, 1 - seen
-    inverse = 1 / even
+    variances = power(blur) + penalty
+    return grid.filtered(completed(grid, residual, seen, variances, steps), blur.conj() / variances)
+
+
+def completed(grid: PaddedGrid, plane: Array, seen: Array, variances: Array, steps: int) -> Array:
+    """A Gaussian field with that spectrum, nearer to its likeliest where it was not seen."""
+    unseen = 1 - seen
 
     def within_unseen(gains: Array) -> LinearMap:
-        return lambda plane: unseen * grid.filtered(plane, gains)
+        return lambda values: unseen * grid.filtered(values, gains)
 
-    system = within_unseen(inverse)
-    correction = _conjugate_gradients(system, within_unseen(even), system(residual), steps)
-    return grid.filtered(residual - correction, blur.conj() * inverse)
+    system = within_unseen(1 / variances)
+    return plane - _conjugate_gradients(system, within_unseen(variances), system(plane), steps)
 
 
 def chord_step(
