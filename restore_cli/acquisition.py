@@ -3,6 +3,8 @@
 stored = noise(tone(blur(scene))), except where pixels are missing
 """
 
+from __future__ import annotations  # Or they would load numpy.random.
+
 from dataclasses import dataclass
 
 import numpy as np

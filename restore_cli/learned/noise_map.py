@@ -6,13 +6,15 @@ texture takes the noise of the flat parts. Where the noise also varies from plac
 readings nearby move a cell from that prior, as far as their precision warrants (empirical Bayes).
 """
 
+from __future__ import annotations  # Or they would load numpy.random.
+
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from restore_cli.arrays import Array, block_sums
-from restore_cli.learned.network import run_in_pieces
+from restore_cli.arrays import Array, Window, block_sums
+from restore_cli.learned.network import encoder, run_in_pieces
 from restore_cli.learned.planes import (
     CELL,
     LEAST_LEVEL_ERROR,
@@ -126,10 +128,10 @@ class NoiseProfile:
         if self.unevenness:
             readings = np.empty((10, *brightness.shape), np.float32)
 
-            def take(kept: list[slice], output: Array) -> None:
+            def take(kept: Window, output: Array) -> None:
                 readings[:, *kept] = output
 
-            run_in_pieces("estimator", picture, Hints(), take, CELL)
+            run_in_pieces("estimator", picture.shape[1:], encoder(picture, Hints()), take, CELL)
             found, precisions = split_readings(readings, self.usual * len(picture) ** 0.5 / white)
             precisions *= ~is_blank & (missing is None or cell_means(missing) <= 1 / CELL)
             excess, precision = departure(found, precisions, levels)

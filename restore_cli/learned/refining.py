@@ -8,15 +8,14 @@ on the brightness, and the colours follow that.
 """
 
 from collections.abc import Iterator
-from itertools import product
 from math import ceil
 
 import numpy as np
 from scipy import ndimage
 
-from restore_cli.arrays import Array, enlarged, reduced
-from restore_cli.learned.network import session, spans
-from restore_cli.learned.planes import CELL, decode_change
+from restore_cli.arrays import Array, Window, enlarged, reduced
+from restore_cli.learned.network import run_in_pieces
+from restore_cli.learned.planes import decode_change
 from restore_cli.learned.refiner_planes import refiner_planes, wiener_filters
 from restore_cli.light import to_encoded, to_linear
 from restore_cli.operators.blur import PsfGrid, rescaled, spread
@@ -69,13 +68,16 @@ def _steps(patches: Patches, kernels: Array, residual: Array, caution: float) ->
 
 
 def _network(observed: Array, estimate: Array, steps: Array) -> Array:
-    result = np.empty_like(observed)
-    for rows, columns in product(*map(spans, observed.shape)):
-        seen, kept, within = zip(rows, columns, strict=True)
-        planes, start = refiner_planes(observed[seen], estimate[seen], steps[:, *seen])
-        planes = np.pad(planes, [(0, 0), *((0, -side % CELL) for side in start.shape)], "symmetric")
-        (output,) = session("refiner").run(None, {"planes": planes[None]})
-        result[kept] = start[within] + decode_change(output[0][:, *within], 1)[0]
+    _, usual, _ = steps
+    result = estimate + usual
+
+    def write(seen: Window, planes: Array) -> None:
+        planes[:], _ = refiner_planes(observed[seen], estimate[seen], steps[:, *seen])
+
+    def add(kept: Window, output: Array) -> None:
+        result[kept] += decode_change(output, 1)[0]
+
+    run_in_pieces("refiner", observed.shape, write, add)
     return result.clip(min(observed.min(), 0), max(observed.max(), 1))
 
 

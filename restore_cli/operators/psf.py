@@ -1,5 +1,7 @@
 """Point-spread functions of the usual blurs: 2-D float64 arrays that sum to 1."""
 
+from __future__ import annotations  # Or they would load numpy.random.
+
 import math
 from collections.abc import Sequence
 

@@ -1,5 +1,7 @@
 """Damages a clean image in a known, repeatable way."""
 
+from __future__ import annotations  # Or they would load numpy.random.
+
 from dataclasses import replace
 
 import numpy as np

@@ -10,11 +10,11 @@ from scipy import special
 
 from restore_cli.arrays import Array, Shape, Window
 from restore_cli.estimate.marks.candidates import Candidates, candidates
-from restore_cli.estimate.marks.pieces import pieces
 from restore_cli.estimate.marks.prints import kind_of_print
 from restore_cli.estimate.sky import sky_floor
 from restore_cli.holes import grown
 from restore_cli.notes import note
+from restore_cli.pieces import pieces
 
 #: The log-odds of a candidate's being damage are these weights times its `features`. Fitted by
 #: calibration/dust.py on the held-out training photographs, clean and under simulated marks.

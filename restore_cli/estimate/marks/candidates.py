@@ -12,10 +12,10 @@ import numpy as np
 from scipy import ndimage, special
 
 from restore_cli.arrays import Array, Shape, Window, block_reduced
-from restore_cli.estimate.marks.pieces import pieces, widened
 from restore_cli.holes import grown, smooth_fill
 from restore_cli.learned.network import session
 from restore_cli.learned.views import affordable_views, mean_of_views
+from restore_cli.pieces import pieces, widened
 
 _CELL, _REACH = 16, 32
 # A fine scan is also searched at these reductions, down to the size of the training photographs.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from restore_cli.arrays import Array, Shape, Window
-from restore_cli.estimate.marks.pieces import pieces
+from restore_cli.pieces import pieces
 
 # The clear film's level is taken from blocks of this side, and bridges marks up to four wide.
 _BLOCK, _BRIDGE = 16, 5

@@ -7,7 +7,7 @@ import numpy as np
 
 from restore_cli.arrays import Array, Shape, Window, pixel_sample
 from restore_cli.estimate.blur.overview import inside_border
-from restore_cli.estimate.marks.pieces import pieces
+from restore_cli.pieces import pieces
 
 # The share of the colour that brightness may leave unexplained. Set by two real prints, which
 # leave 0.15 and 0.16 in pixels that far apart; few colour photographs leave under 0.2.

@@ -5,12 +5,9 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from restore_cli.errors import InputError, SettingsError
 from restore_cli.files.bundled import SAMPLE_PREFIX
 from restore_cli.files.safe_write import write_text
-from restore_cli.files.specs.yaml_text import Document
 from restore_cli.files.text import read_text
 from restore_cli.spec.keywords import KEYWORDS, is_keyword
 from restore_cli.spec.own_code import is_own, names_problem
@@ -38,6 +35,9 @@ def sidecar_path(image: Path) -> Path:
 
 
 def read_spec(path: Path) -> Layer:
+    # Most runs need no YAML, which is slow to load.
+    from restore_cli.files.specs.yaml_text import Document
+
     try:
         text = read_text(path, MAX_SPEC_BYTES)
     except InputError as error:
@@ -83,6 +83,8 @@ def spec_text(layer: Layer) -> str:
     tree = to_tree(layer | {key: value or None for key, value in ours.items()})
     if len(tree.get("input", ())) == 1:
         tree["input"] = tree["input"][0]
+    import yaml
+
     return yaml.safe_dump(tree, sort_keys=False, allow_unicode=True, default_flow_style=False)
 
 
