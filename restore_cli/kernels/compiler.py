@@ -13,11 +13,12 @@ from restore_cli.stopwatch import loading
 Loop = TypeVar("Loop", bound=Callable[..., Any])
 
 _njit: Any = numba.njit
+# Everything but "assume finite": a diverging solve must still show its NaNs.
+_LIBERTIES = {"reassoc", "contract", "arcp", "nsz", "afn"}
 _OPTIONS = {
     "nogil": True,
     "error_model": "numpy",
-    # Everything but "assume finite": a diverging solve must still show its NaNs.
-    "fastmath": {"reassoc", "contract", "arcp", "nsz", "afn"},
+    "fastmath": _LIBERTIES,
     # Without reference counts a row view is free, and a kernel cannot allocate.
     "_nrt": False,
     "no_cfunc_wrapper": True,
@@ -41,6 +42,12 @@ def kernel(loop: Loop) -> Loop:
 def inlined(helper: Loop) -> Loop:
     """Compile `helper` into the kernels that call it, so that their loops still vectorise."""
     return cast(Loop, _njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(helper))
+
+
+def inlined_as_written(helper: Loop) -> Loop:
+    """Likewise, but it is not reordered to suit each loop, so it rounds alike in all of them."""
+    options = {**_OPTIONS, "fastmath": _LIBERTIES - {"reassoc"}}
+    return cast(Loop, _njit(forceinline=True, no_cpython_wrapper=True, **options)(helper))
 
 
 class _LoadingTimer(event.Listener):

@@ -14,7 +14,7 @@ from numba import types
 from numba.extending import overload
 
 from restore_cli.arrays import Array, Step
-from restore_cli.kernels.compiler import inlined, kernel
+from restore_cli.kernels.compiler import inlined, inlined_as_written, kernel
 
 SQUARED, ABSOLUTE, POISSON, LINEAR, EXACT = range(5)
 
@@ -50,7 +50,7 @@ def clip(value: float, lower: float, upper: float) -> float:
     return upper if value > upper else value
 
 
-@inlined
+@inlined_as_written
 def _prox(kind: int, v: float, target: float, pull: float) -> float:
     """argmin over x of pull·φ(x, target) + (x − v)²/2."""
     if kind == SQUARED:
@@ -68,7 +68,7 @@ def _prox(kind: int, v: float, target: float, pull: float) -> float:
     return target if pull > 0 else v
 
 
-@inlined
+@inlined_as_written
 def proximal_point(kind: int, v: float, fit: Fit, index: Any, step: float) -> float:
     target, weight, lower, upper = fit
     return clip(_prox(kind, v, _at(target, index), step * _at(weight, index)), lower, upper)

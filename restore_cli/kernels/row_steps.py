@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from restore_cli.arrays import Array
-from restore_cli.kernels.compiler import inlined
+from restore_cli.kernels.compiler import inlined, inlined_as_written
 from restore_cli.kernels.proximal import (
     SQUARED,
     Fit,
@@ -72,7 +72,12 @@ def after(form: Form, grid: Grid, i: int) -> Rows:
     return np.uint64(i), np.uint64(i if is_last else i + 1), np.uint64(deeper)
 
 
-@inlined
+@inlined_as_written
+def _moved(start: float, length: float, direction: float) -> float:
+    return start + length * direction
+
+
+@inlined_as_written
 def _push(form: Form, grid: Grid, rows: Rows, c: int, j: Any) -> float:
     """Dᵀy, before its colours are mixed."""
     i, above, behind = rows
@@ -118,7 +123,7 @@ def load_grey(form: Form, grid: Grid, rows: Rows, grey: Array) -> None:
             grey[j] = grid.mixing * (red + green + _push(form, grid, rows, 2, j))
 
 
-@inlined
+@inlined_as_written
 def push_at(form: Form, grid: Grid, rows: Rows, grey: Array, c: int, j: Any) -> float:
     """Dᵀy, after `load_grey`."""
     push = _push(form, grid, rows, c, j)
@@ -144,11 +149,11 @@ def descend(
         first = np.uint64((c * grid.x.shape[1] + i) * width)
         for j in range(np.uint64(width)):
             old, push = x[j], push_at(form, grid, rows, grey, c, j)
-            new = proximal_point(kind, old - tau * push, fit, first + j, tau)
+            new = proximal_point(kind, _moved(old, -tau, push), fit, first + j, tau)
             if logged:
                 cost += rough_value_at(kind, new, fit, first + j)
-            ahead[j] = new + theta * (new - old)
-            x[j] = relaxed = old + relax * (new - old)
+            ahead[j] = _moved(new, theta, new - old)
+            x[j] = relaxed = _moved(old, relax, new - old)
             if keep:
                 point[j] = new
                 moved += (new - old) * (new - old)
