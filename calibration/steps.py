@@ -23,7 +23,7 @@ from restore_cli.problem import tuning
 Settings = dict[str, Any]
 ACCURACY, MULTIPLES, SIDE = 1e-4, (0.4, 0.63, 1.6, 2.5), 96
 # What an application costs, over one of the gradient.
-COSTS = {"Convolution": 13, "Projector": 40}
+COSTS = {"Convolution": 10, "Projector": 40}
 
 _BLURS: list[Settings] = [{"sigma": 5, "hsize": 12}, {"defocus": 3}, {"motion": (11, 30)}]
 _WEIGHTS = [{"lam": 300, "noise": 0.02}, {"lam": 5500, "noise": 0.003}, {"lam": 3e4, "noise": 1e-3}]
@@ -84,6 +84,7 @@ FITTED_ON = {
     "BLUR_STEP": ("deblurring", "split fits"),
     "SCAN_STEP": ("sparse scans",),
     "INNER_ITERATIONS": ("deblurring", "split fits", "sparse scans"),
+    "INNER_BOOST": ("deblurring",),
     "SPLIT_PENALTY": ("split fits",),
     "STACK_STEP": ("stacks",),
     "STACK_PENALTY": ("stacks",),

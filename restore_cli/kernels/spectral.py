@@ -108,6 +108,16 @@ def relax_target(target: Array, x: Array, residual: Array, pull: Array, relax: f
 
 
 @_over_frequencies
+def reflect_and_relax(
+    target: Array, x: Array, copy: Array, gain: Array, offset: Array, relax: float
+) -> None:
+    """t ← t + α(gain·(2x − t) + offset − x): both of those in one, where no data are unseen."""
+    for i in range(target.size):
+        move = _scaled(x[i] + x[i] - target[i], gain[i]) + offset[i] - x[i]
+        copy[i] = target[i] = target[i] + _scaled(move, relax)
+
+
+@_over_frequencies
 def project_pair(
     t: Array,
     s: Array,

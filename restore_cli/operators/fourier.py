@@ -8,8 +8,19 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from restore_cli.arrays import Array, Shape, fast_size
+from restore_cli.kernels import fft
 from restore_cli.kernels.threads import in_bands
 from restore_cli.kernels.vectors import dot
+
+# By whether it is real, and whether it is the inverse. They take the sizes that our own do not.
+_NUMPYS: dict[tuple[bool, bool], Callable[..., Array]] = {
+    (False, False): np.fft.fft,
+    (False, True): np.fft.ifft,
+    (True, False): np.fft.rfft,
+    (True, True): np.fft.irfft,
+}
+# Our own are so quick that a second thread would spend its gain on fetching a smaller array.
+_VALUES_PER_UPDATE = 4
 
 
 def filtered_rows(rows: Array, gains: Array, length: int | None = None) -> Array:
@@ -48,19 +59,19 @@ class Fourier:
         """Rows and slices that are all zeros are not transformed."""
         _, depth, height, _ = image.shape
         for channel, out in zip(image, spectrum, strict=True):
-            self._along(-1, np.fft.rfft, self._widened(channel), out[:depth, :height])
+            self._along(-1, self._widened(channel), out[:depth, :height])
             out[:depth, height:] = out[depth:] = 0
-            self._along(-2, np.fft.fft, out[:depth], out[:depth])
-            self._along(-3, np.fft.fft, out, out)
+            self._along(-2, out[:depth], out[:depth])
+            self._along(-3, out, out)
 
     def inverse(self, spectrum: Array, image: Array) -> None:
         """Overwrites `spectrum`. Rows and slices outside the image are not transformed."""
         _, depth, height, width = image.shape
         for channel, out in zip(spectrum, image, strict=True):
             rows = out if width == self.shape[-1] else self._padded[:depth, :height]
-            self._along(-3, np.fft.ifft, channel, channel)
-            self._along(-2, np.fft.ifft, channel[:depth], channel[:depth])
-            self._along(-1, np.fft.irfft, channel[:depth, :height], rows)
+            self._along(-3, channel, channel, is_inverse=True)
+            self._along(-2, channel[:depth], channel[:depth], is_inverse=True)
+            self._along(-1, channel[:depth, :height], rows, is_inverse=True)
             if rows is not out:
                 out[...] = rows[..., :width]
 
@@ -83,14 +94,26 @@ class Fourier:
         padded[..., :width], padded[..., width:] = channel, 0
         return padded
 
-    def _along(self, axis: int, transform: Callable[..., Array], source: Array, out: Array) -> None:
-        size = self.shape[axis]
-        if size == 1 and axis != -1:
+    def _along(self, axis: int, source: Array, out: Array, is_inverse: bool = False) -> None:
+        size, is_real = self.shape[axis], axis == -1
+        if size == 1 and not is_real:
             return
-        across = 2 if axis == -2 else 1
+        plan = fft.plan_for(size, is_real, is_inverse, self.complex)
+        arrays = [each.swapaxes(0, 1) if axis == -3 else each for each in (source, out)]
+        is_plain = all(
+            each.dtype in (self.real, self.complex) and each.strides[-1] == each.itemsize
+            for each in arrays
+        )
 
         def band(start: int, stop: int) -> None:
-            part = (*[slice(None)] * across, slice(start, stop))
-            transform(source[part], size, axis, "ortho", out[part])
+            part = np.s_[:, start:stop] if is_real else np.s_[..., start:stop]
+            taken, given = (each[part] for each in arrays)
+            if plan is None or not is_plain:
+                _NUMPYS[is_real, is_inverse](taken, size, -1 if is_real else -2, "ortho", given)
+            elif is_real:
+                fft.transform_rows(plan, taken.view(self.complex), given.view(self.complex))
+            else:
+                fft.transform_columns(plan, taken, given)
 
-        in_bands(band, out.shape[across], max(source.size, out.size))
+        work = max(source.size, out.size) // (_VALUES_PER_UPDATE if plan else 1)
+        in_bands(band, out.shape[1 if is_real else 2], work)

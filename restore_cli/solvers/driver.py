@@ -177,7 +177,7 @@ class _Run:
         if self.rule != "accuracy":
             return None
         self.accuracy.certified &= iterate.has_dual
-        reason = self.accuracy.judge(k, measured, iterate.geometric)
+        reason = self.accuracy.judge(k, measured, iterate)
         if reason == "estimated" and self.settings.algo != "auto" and iterate.has_dual:
             suited = primal_steps(self.problem, suited_dual_steps(self.problem))
             return None if self.accuracy.is_crawling(iterate, suited) else reason

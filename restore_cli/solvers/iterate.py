@@ -22,6 +22,8 @@ class Iterate:
     geometric: bool = False
     #: Whether y means anything. Without it there is no gap, and the stop rests on the objective.
     has_dual: bool = True
+    #: Whether an iteration costs much more than a measurement, so that each may be checked.
+    is_costly: bool = False
 
     @classmethod
     def first(cls, problem: Problem) -> "Iterate":

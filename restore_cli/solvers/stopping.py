@@ -59,7 +59,7 @@ class Accuracy:
         self._iterations: list[int] = []
         self._objectives: list[float] = []
 
-    def judge(self, k: int, measured: Measurement, geometric: bool) -> StopReason | None:
+    def judge(self, k: int, measured: Measurement, iterate: Iterate) -> StopReason | None:
         self._iterations.append(k)
         self._objectives.append(measured.objective)
         if abs(measured.objective) <= self._resolution():
@@ -68,12 +68,13 @@ class Accuracy:
             gap = relative_gap(measured)
             error = veto = inf if gap is None else gap
         else:
-            least_ratio = _WINDOW ** (_POWER_GEOMETRIC if geometric else self._power)
+            least_ratio = _WINDOW ** (_POWER_GEOMETRIC if iterate.geometric else self._power)
             error, veto = self._estimates(measured, least_ratio)
         error = max(error, measured.violation)
         growth = (error / self.tolerance) ** _GROWTH_POWER if self.tolerance else inf
         most = _MOST_CERTIFIED_GROWTH if self.certified else _MOST_GROWTH
-        self.due = max(k + _LEAST_INTERVAL, int(k * np.clip(growth, _LEAST_GROWTH, most)))
+        interval = 1 if iterate.is_costly else _LEAST_INTERVAL
+        self.due = max(k + interval, int(k * np.clip(growth, _LEAST_GROWTH, most)))
         if max(error, veto) > self.tolerance:
             return None
         return "certified" if self.certified else "estimated"

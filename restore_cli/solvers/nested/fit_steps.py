@@ -36,8 +36,8 @@ class FitStep(Protocol):
     #: How many inner iterations an outer one starts with, and their dual step over the suited one.
     inner_iterations: int
     inner_boost: float
-    #: Whether the error falls faster than a power of the iteration.
-    geometric: bool
+    #: Whether the step is the fit's proximal map. The error then falls faster than a power of k.
+    is_exact: bool
 
     def begin(self, point: Array, target: Array) -> None:
         """Take the first image, and the first target of the denoising."""
@@ -56,7 +56,7 @@ class ExactBlur:
     periodic one after `Margin` has chosen those data. The target t stays in the Fourier domain.
     """
 
-    method, inner_boost, geometric = "Douglas-Rachford", 1.0, True
+    method, is_exact = "Douglas-Rachford", True
 
     def __init__(self, blur: Convolution, data: Array, lam: float, suited: float) -> None:
         self.blur, self.lam = blur, lam
@@ -64,7 +64,7 @@ class ExactBlur:
         self.transfer = blur.transfer(grid)
         curvature = lam * np.abs(self.transfer) ** 2
         self.tau = _outer_step(tuning.BLUR_STEP, float(curvature.mean()), suited)
-        self.inner_iterations = tuning.INNER_ITERATIONS
+        self.inner_iterations, self.inner_boost = tuning.INNER_ITERATIONS, tuning.INNER_BOOST
         self.gain = 1 / (1 + self.tau * curvature)
         self.pull = self.tau * lam * self.transfer.conj()
         self.data = grid.transform(data)
@@ -76,17 +76,21 @@ class ExactBlur:
         self.target = self.grid.transform(target)
         if self.margin:
             self.margin.predict(self.data, self.transfer * self.grid.transform(point))
+        else:
+            self.offset = self.gain * self.pull * self.data
 
     def step(self, point: Array, target: Array) -> None:
         """v = 2x̃ − t,  r = (I + τλKKᵀ)⁻¹(Kv − b),  t ← t + α(v − τλKᵀr − x̃)."""
         ledger.applied(self.blur, times=2)
         self.grid.forward(point, self.point)
-        spectral.reflected_residual(
-            self.work, self.point, self.target, self.data, self.transfer, self.gain
-        )
         if self.margin:
+            spectra = self.work, self.point, self.target, self.data
+            spectral.reflected_residual(*spectra, self.transfer, self.gain)
             self.margin.settle(self.data, self.work)
-        spectral.relax_target(self.target, self.point, self.work, self.pull, _RELAX)
+            spectral.relax_target(self.target, self.point, self.work, self.pull, _RELAX)
+        else:
+            spectra = self.target, self.point, self.work, self.gain
+            spectral.reflect_and_relax(*spectra, self.offset, _RELAX)
         self.grid.inverse(self.work, target)
 
     def measure(self, point: Array) -> tuple[float, float]:
@@ -104,7 +108,7 @@ class SplitBlur:
     the whole grid, and is free where there are no data.
     """
 
-    method, geometric = "Douglas-Rachford on x and Kx", False
+    method, is_exact = "Douglas-Rachford on x and Kx", False
 
     def __init__(self, term: Term, y: Array, suited: float) -> None:
         blur, fit = term.operators[0], term.function
@@ -156,7 +160,7 @@ class SplitBlur:
 class ScanStep:
     """λ/2·‖Rx − b‖², as a dual term of PDHG in a metric C ⪰ RRᵀ whose inverse is a ramp filter."""
 
-    method, inner_boost, geometric = "PDHG in a ramp filter's metric", 2.0, False
+    method, inner_boost, is_exact = "PDHG in a ramp filter's metric", 2.0, False
 
     def __init__(self, term: Term, y: Array, suited: float) -> None:
         fit, projector = term.function, term.operators[0]

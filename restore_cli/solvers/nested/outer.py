@@ -16,7 +16,7 @@ from restore_cli.functions.pointwise import UNBOUNDED, Box, Pointwise, SquaredEr
 from restore_cli.operators.convolution import Convolution
 from restore_cli.operators.elementary import Identity
 from restore_cli.operators.projector import Projector
-from restore_cli.problem import ledger
+from restore_cli.problem import ledger, tuning
 from restore_cli.problem.blur_fit import PeriodicBlurFit
 from restore_cli.problem.problem import Measurement, Problem
 from restore_cli.problem.term import Term
@@ -32,8 +32,8 @@ _OUTER_PER_EXTRA, _MOST_EXTRA_ITERATIONS = 16, 60
 
 class _Outer(Iterate):
     def __init__(self, inner: Fused, fit: FitStep, duals: Blocks) -> None:
-        super().__init__(inner.point, [*inner.y, *duals], inner.point, inner.work, fit.geometric)
-        self.inner, self.fit = inner, fit
+        super().__init__(inner.point, [*inner.y, *duals], inner.point, inner.work, fit.is_exact)
+        self.inner, self.fit, self.is_costly = inner, fit, fit.is_exact
 
     def measure(self, problem: Problem) -> Measurement:
         """The fit's dual is left out: what lags in it is a part that Kᵀ does not pass on to x."""
@@ -68,9 +68,14 @@ def nested(problem: Problem) -> Iterates | None:
     if edges:
         target += fit.tau * prior.operators[0].adjoint(inner.y[0])
     fit.begin(start, target)
+    if fit.is_exact and not edges:
+        # The blurred image has little for TV to work on, so the fit goes first.
+        fit.step(start, target)
+        inner.x[0][...] = target
     ledger.chose(f"{fit.method}, with inner iterations for TV")
     sigma = [fit.inner_boost * prior.step]
-    steps = Steps(primal_steps(denoising, sigma), sigma, 1, OVER_RELAXATION, OVER_RELAXATION)
+    relax = tuning.INNER_RELAXATION if fit.is_exact else OVER_RELAXATION
+    steps = Steps(primal_steps(denoising, sigma), sigma, 1, relax, relax)
     return _iterates(_Outer(inner, fit, duals), target, steps)
 
 
