@@ -42,7 +42,7 @@ def _of_a_hand(rng: Generator, side: int) -> Blurs:
     path, width = length * _path(rng), log_uniform(rng, 0.25, 1.1)
     dwell = np.exp(rng.choice([0, 1.5, 4]) * _path(rng).real)
     dwell /= dwell.sum()
-    variation = rng.choice([0.002, 0.025, 0.08], p=[0.45, 0.37, 0.18]) * (length * 30) ** 0.5
+    variation = rng.choice([0.002, 0.025, 0.08], p=[0.42, 0.4, 0.18]) * (length * 30) ** 0.5
     bend = variation * (_path(rng) + (rng.normal() + 1j * rng.normal()) * path / length / 2)
     path, bend = path - dwell @ path, bend - dwell @ bend
     here = rng.normal()
@@ -51,7 +51,10 @@ def _of_a_hand(rng: Generator, side: int) -> Blurs:
 
     error = rng.choice([0.25, 1, 2.2], p=[0.35, 0.47, 0.18])
     width = np.hypot(width * np.exp(0.2 * error**0.5 * rng.normal()), rng.uniform(0, 0.3))
-    dwell = dwell * np.exp(0.4 * error * _path(rng).real)
+    dwell = dwell * np.exp(0.6 * error * _path(rng).real)
+    if rng.random() < 0.15:
+        # One end of the trail is too faint, or is lost.
+        dwell[:: rng.choice([-1, 1])][: rng.integers(8, 50)] *= rng.uniform(0, 0.7)
     estimated = _speckled(rng, _traced(path, dwell, width, side), error * (length / 30) ** 0.4)
     return Blurs(*(fft.rfft2(fft.ifftshift(each)) for each in (*truths, estimated)))
 

@@ -22,9 +22,9 @@ from restore_cli.learned.planes import encode_change, from_opponent
 from restore_cli.learned.unrolled_planes import BRIGHTEST, PLANES, Unrolled
 from restore_cli.operators.padded_grid import PaddedGrid
 
-STEPS = 38000
-# So many examples of a step get a first pass, a second, and so on.
-_BATCHES = 3, 2, 1, 1
+STEPS = 25000
+# So many examples of a step get a first pass, a second, and a third.
+_BATCHES = 3, 2, 1
 _SIDE = WIDE_SIDE
 _GRID, _WHOLE = PaddedGrid((_SIDE - 2, _SIDE - 2), (0, 0)), np.s_[:, :]
 _RAMP = np.tile(np.sin(np.pi * np.arange(_SIDE, dtype=np.float32) / _SIDE) ** 2, (_SIDE, 1))
@@ -32,20 +32,25 @@ _RAMP = np.tile(np.sin(np.pi * np.arange(_SIDE, dtype=np.float32) / _SIDE) ** 2,
 _GRAIN = 0.4
 # The weights of errors that show only in the next pass: beyond the frame, and beyond white.
 _UNSEEN_WEIGHT, _BEYOND_WHITE_WEIGHT = 0.1, 0.02
-_BLOCK, _NEGLIGIBLE_ERROR = 16, 0.003
+_BLOCK, _NEGLIGIBLE_ERROR = 16, 0.002
+
+
+def _drawing(rng: Generator, crops: Crops, grey: bool) -> Array:
+    picture = crops.drawings[rng.integers(len(crops.drawings))]
+    top, left = (rng.integers(length - _SIDE + 1) for length in picture.shape[:2])
+    scene = np.float32(picture[top : top + _SIDE, left : left + _SIDE].T / 255)
+    return np.rot90(scene[1:2] if grey else scene, rng.integers(4), (1, 2))
 
 
 def _scene(rng: Generator, crops: Crops, grey: bool) -> Array:
     """Ringing shows most on plain ground, so many scenes have some beside their detail."""
-    if rng.random() < 0.06:
-        picture = crops.drawings[rng.integers(len(crops.drawings))]
-        top, left = (rng.integers(length - _SIDE + 1) for length in picture.shape[:2])
-        scene = np.float32(picture[top : top + _SIDE, left : left + _SIDE].T / 255)
-        scene = scene[1:2] if grey else scene
+    if rng.random() < 0.13:
+        scene = _drawing(rng, crops, grey)
     else:
         scene = crops.take(rng, grey, as_stored=rng.random() < 0.35)
-    if rng.random() < 0.25:
-        ground = _GRID.filtered(crops.take(rng, grey), np.exp(-200 * _GRID.laplacian))
+    if rng.random() < 0.3:
+        plain = scene if rng.random() < 0.5 else crops.take(rng, grey)
+        ground = _GRID.filtered(plain, np.exp(-200 * _GRID.laplacian))
         scene = ground + np.float32(outline(rng, _SIDE)) * (scene - ground)
     if rng.random() < 0.2:
         contrast = log_uniform(rng, 0.3, 1)
@@ -53,16 +58,25 @@ def _scene(rng: Generator, crops: Crops, grey: bool) -> Array:
     return np.float32(scene.clip(0, 1))
 
 
-def _at_night(rng: Generator, light: Array) -> Array:
+def _at_night(rng: Generator, crops: Crops, light: Array) -> Array:
     """Dim, with lamps, windows and signs that are brighter than white, and their glare."""
-    lamps = np.zeros_like(light)
+    lamps, light = np.zeros_like(light), light.clip(0, 1)
     for y, x in rng.integers(_SIDE, size=(rng.integers(1, 9), 2)):
         height, width = (int(log_uniform(rng, 1.5, rng.choice([5, 5, 40]))) for _ in range(2))
         tint = rng.uniform(0.3, 1, (len(light), 1, 1))
         lamps[:, y : y + height, x : x + width] = log_uniform(rng, 0.7, 60) * tint
+    if rng.random() < 0.3:
+        sign = _drawing(rng, crops, grey=True)
+        lamps += log_uniform(rng, 1, 12) * tint * outline(rng, _SIDE) * (sign < sign.mean() - 0.15)
     glare = _GRID.filtered(lamps, 1 / (1 + log_uniform(rng, 5, 200) * _GRID.laplacian))
     gains = log_uniform(rng, 0.1, 1) * (1 + log_uniform(rng, 0.5, 15) * light.mean(axis=0) ** 4)
     return np.float32(light * gains + smooth(lamps, 0.6) + rng.uniform(0, 0.15) * glare.clip(0))
+
+
+def _with_contrast(values: Array, contrast: float) -> Array:
+    """A camera's tone curve is no plain power: it has a toe and a shoulder."""
+    within = values.clip(0, 1)
+    return np.float32(values + contrast * within * (1 - within) * (2 * within - 1))
 
 
 def example(rng: Generator, crops: Crops) -> tuple[Unrolled, Array]:
@@ -71,7 +85,7 @@ def example(rng: Generator, crops: Crops) -> tuple[Unrolled, Array]:
     grey, blurs = rng.random() < 0.25, erring_blurs(rng, _SIDE)
     light = camera.light(rng, _scene(rng, crops, grey))
     if camera.gamma > 1 and rng.random() < 0.2:
-        light = _at_night(rng, light)
+        light = _at_night(rng, crops, light)
     here, there = (_GRID.filtered(light, blur) for blur in blurs[:2])
     blurred = there + np.rot90(_RAMP, rng.integers(2)) * (here - there)
     if rng.random() < 0.07:
@@ -84,6 +98,9 @@ def example(rng: Generator, crops: Crops) -> tuple[Unrolled, Array]:
     noise = observed - camera.developed(blurred)
     beyond_white = np.maximum(light, 1) ** (1 / camera.gamma) - 1
     target = camera.developed(light) + beyond_white + _GRAIN * noise.mean(axis=0)
+    if camera.gamma > 1:
+        contrast = rng.uniform(0, 0.7)
+        observed, target = (_with_contrast(each, contrast) for each in (observed, target))
 
     seen = np.ones(observed.shape, bool)
     if rng.random() < 0.2:
@@ -111,7 +128,7 @@ def _pass(network: Network, examples: list[tuple[Unrolled, Array]]) -> Tensor:
 
 
 def _error(state: Unrolled, target: Array, output: Tensor) -> Tensor:
-    """The root of each block's squares makes faint ripples on plain ground count."""
+    """A root of each block's squares makes faint ripples on plain ground count."""
     count = len(target)
     decoding = from_opponent(np.eye(count, dtype=np.float32)[..., None])[..., 0]
     decoding /= encode_change(np.ones((1, 1, 1))).item()
@@ -121,7 +138,7 @@ def _error(state: Unrolled, target: Array, output: Tensor) -> Tensor:
     squares = (shown - wanted.clamp_max(1)) ** 2 + _BEYOND_WHITE_WEIGHT * (result - wanted) ** 2
     weights = torch.from_numpy(np.where(state.seen[0], 1, _UNSEEN_WEIGHT).astype(np.float32))
     blocks = functional.avg_pool2d((squares.mean(0) * weights)[None], _BLOCK)
-    return (blocks + _NEGLIGIBLE_ERROR**2).sqrt().mean().sqrt()
+    return ((blocks + _NEGLIGIBLE_ERROR**2) ** (1 / 3)).mean() ** 0.75
 
 
 def _from_parent(parent: Path) -> Network:
@@ -157,7 +174,7 @@ def train(photos: Path, work: Path, seed: int, length: float) -> Path:
 
     path, steps = work / "unrolled.onnx", int(np.ceil(STEPS * length))
     ends = [network.head, network.tail]
-    descend(network, ends, loss, steps, 7e-4, seed, path, usual_weight=0.05, evens_gradients=True)
+    descend(network, ends, loss, steps, 5e-4, seed, path, usual_weight=0.05, evens_gradients=True)
     export_in_halves(network, {"planes": torch.zeros(1, PLANES, _SIDE, _SIDE)}, path)
     purpose = "deblurs under one kernel that is only roughly right"
     write_card(path, purpose, steps, seed, trained_on, parent={parent.name: sha256(parent)})
