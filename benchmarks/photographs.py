@@ -244,11 +244,13 @@ def large_deblurring_time() -> Rows:
     photos = (read(path) for path in sorted(data_file("training").iterdir()))
     pieces = [x[:600, :800] for x in photos if x.shape[0] >= 600 and x.shape[1] >= 800][:25]
     scene = np.vstack([np.hstack(pieces[row : row + 5]) for row in range(0, 25, 5)])
-    blurred = rc.degrade(scene, psf=random_shake(41, np.random.default_rng(0)), noise=0.005)
-    path = stored(blurred, "large.jpg", quality=95)
-    yield from _against_richardson_lucy("deblur, 12 megapixels", path, 1)
-    after, before = (aligned_psnr(read(each)[:1500], scene[:1500]) for each in (OUTPUT, path))
-    yield "its upper half", f"{after:.2f}", f"{before:.2f} as shot"
+    kernel = random_shake(41, np.random.default_rng(0))
+    for light in "encoded", "linear":
+        blurred = rc.degrade(scene, psf=kernel, noise=0.005, light=light)
+        path = stored(blurred, "large.jpg", quality=95)
+        yield from _against_richardson_lucy(f"deblur, 12 megapixels, {light}", path, 1)
+        after, before = (aligned_psnr(read(each)[:1500], scene[:1500]) for each in (OUTPUT, path))
+        yield "its upper half", f"{after:.2f}", f"{before:.2f} as shot"
 
 
 MEASUREMENTS = (

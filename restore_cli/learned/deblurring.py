@@ -1,4 +1,4 @@
-"""Deblurring with the network as the proximal step (Zhang and others, 2021).
+"""Deblurring under an exact kernel, with a network as the proximal step (Zhang et al., 2021).
 
     z = argmin ‖k∗z − b‖² + ρ‖z − x‖²      x = network(z, s)      ρ = 0.23·noise²/s²
 
@@ -7,7 +7,6 @@ with a level s that falls from pass to pass. The fit counts only what was seen.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
@@ -16,7 +15,6 @@ from restore_cli.learned.clipping import CLIPPED, clipped_lights
 from restore_cli.learned.flat_start import flat_start
 from restore_cli.learned.least_squares import chord_step, fit_step
 from restore_cli.learned.network import cleaned
-from restore_cli.learned.overshoot import Envelope
 from restore_cli.learned.planes import Hints
 from restore_cli.learned.views import oriented
 from restore_cli.light import slope_at, to_encoded, to_linear
@@ -26,12 +24,6 @@ from restore_cli.solvers.half_quadratic import half_quadratic
 # These numbers were measured on Set12 and two other photographs, under shakes, discs and Gaussians.
 # More passes gain under 0.1 dB.
 _FIRST_LEVEL, _LAST_LEVEL, _PASSES = 25 / 255, 5 / 255, 4
-# A kernel's error leaves a misfit with the scene's own falling spectrum, and fitting that rings. So
-# an inexact fit expects a share of its noise to be white, and a variance of this times its level
-# to fall off within so many pixels. That for grey was chosen on Levin's set. That for colour, whose
-# channels share one kernel, was chosen by eye on real shakes.
-_WHITE_SHARE, _FALLING, _FALLING_FROM = 0.8, (0.003, 0.007), 10
-_INEXACT_LEVELS = 28 / 255, 15 / 255, 8 / 255
 # Noise then leaves the fit's step with a spectral peak of about the level.
 _COUPLING = 0.23
 # The network for white noise does best under an exact kernel with this share of its power in the
@@ -42,9 +34,9 @@ _THIN, _LAST_LEVEL_PER_NOISE, _LOWEST_LEVEL = 0.1, 2, 1.5 / 255
 _CAUTION = 1.35
 # Conjugate-gradient steps. After the start, the scene predicts what was not seen quite well.
 _STEPS_AT_START, _STEPS = 5, 2
-# The steps that make up for the tone curve, the most of each that is taken, and the least share of
-# them that a shadow takes. Chosen on simulated shakes of six photographs.
-_CHORD_STEPS, _DAMPING, _LEAST_SHARE = 2, 0.8, 0.2
+# The steps that make up for the tone curve, and the most of each that is taken. Chosen on simulated
+# shakes of six photographs.
+_CHORD_STEPS, _DAMPING = 2, 0.8
 # The start takes a photograph's steps to be about this large, up to a distance of so many pixels.
 _TYPICAL_STEP, _TYPICAL_DISTANCE = 0.05, 18
 # The network is least sure near the edge of what it is given, so that edge is kept away.
@@ -63,12 +55,22 @@ class BlurredObservation:
     kernel: Array
     missing: Array | None = None
     is_linear: bool = False
-    #: Whether the kernel errs, or the noise is not white.
-    is_inexact: bool = True
+
+    def grid(self) -> PaddedGrid:
+        reach = tuple(side + 2 * _SPARE for side in self.kernel.shape)
+        return PaddedGrid(self.data.shape[1:], reach)
+
+
+def exact_passes(blurred: BlurredObservation, noise: float) -> Iterator[tuple[Array, float]]:
+    """The frame after each, and the sum of the squares that it leaves unexplained."""
+    deblurring = Deblurring(blurred, noise)
+    for frame in deblurring.passes(deblurring.levels):
+        squares = (np.sum(deblurring.residual(c) ** 2, dtype=float) for c in range(len(frame)))
+        yield frame, float(sum(squares))
 
 
 class Deblurring:
-    """A `plain` one takes the noise for white, and uses one network whatever the kernel."""
+    """A `plain` one uses one network whatever the kernel."""
 
     def __init__(
         self,
@@ -78,8 +80,7 @@ class Deblurring:
         plain: bool = False,
     ) -> None:
         self.blurred, self.noise = blurred, noise
-        reach = tuple(side + 2 * _SPARE for side in blurred.kernel.shape)
-        self.grid = grid = grid or PaddedGrid(blurred.data.shape[1:], reach)
+        self.grid = grid = grid or blurred.grid()
         self.blur = grid.transfer(blurred.kernel)
         self.scene = np.empty((len(blurred.data), *grid.shape), np.float32)
         # Holding clipped pixels to at least white would ring for as long as the passes last.
@@ -89,19 +90,10 @@ class Deblurring:
         self._done = 0
         passed, is_fine = power(self.blur), grid.laplacian > 2
         is_thin = passed.sum(where=is_fine) > _THIN * passed.sum()
-        self.stays_white = bool(is_thin) and not (plain or blurred.is_inexact or blurred.is_linear)
-        #: The noise's power at each frequency.
-        self.noise_power: Array | float = noise**2
-        self._envelope = None
-        if blurred.is_inexact and not plain:
-            self._envelope = Envelope(blurred.data, blurred.kernel)
-            falling = noise * _FALLING[len(blurred.data) > 1] / (grid.laplacian + _FALLING_FROM**-2)
-            self.noise_power = (_WHITE_SHARE * noise) ** 2 + falling
+        self.stays_white = bool(is_thin) and not (plain or blurred.is_linear)
 
     @property
     def levels(self) -> list[float]:
-        if self.blurred.is_inexact:
-            return list(_INEXACT_LEVELS)
         last = _LAST_LEVEL
         if self.stays_white:
             last = min(max(_LAST_LEVEL_PER_NOISE * self.noise, _LOWEST_LEVEL), last)
@@ -122,12 +114,10 @@ class Deblurring:
         for channel in range(len(self.scene)):
             if scene is None:
                 self._start(channel)
-            self._fit(channel, _COUPLING * (caution / level) ** 2 * self.noise_power)
+            self._fit(channel, _COUPLING * (caution * self.noise / level) ** 2)
         return self.scene
 
     def _denoised(self, scene: Array, level: float) -> Array:
-        if self._envelope:
-            self._envelope.confine(scene[:, *self.grid.frame])
         usual = np.clip(scene, _DARKEST, _BRIGHTEST)
         scene -= _BRIGHTEST
         np.maximum(scene, 0, out=scene)
@@ -144,10 +134,6 @@ class Deblurring:
         residual = data - self._shown(self.scene[channel])
         residual[(data > CLIPPED) & (residual < 0)] = 0
         return residual if missing is None else residual * ~missing[channel]
-
-    def squared_residual(self) -> Array:
-        """Summed over the channels."""
-        return reduce(np.add, (self.residual(channel) ** 2 for channel in range(len(self.scene))))
 
     def sensitivity(self) -> Array | float:
         """The factor by which the square of an error in the scene shows in the stored values.
@@ -175,36 +161,33 @@ class Deblurring:
         grid, data = self.grid, self.blurred.data[channel]
         self.scene[channel] = mean = data.mean()
         roughness = grid.laplacian + _TYPICAL_DISTANCE**-2
-        smooth, penalty = roughness**-0.5, self.noise_power / _TYPICAL_STEP**2
+        smooth, penalty = roughness**-0.5, (self.noise / _TYPICAL_STEP) ** 2
         residual, seen = grid.padded(data - mean), self._on_grid(self.seen[channel])
         change = fit_step(grid, self.blur * smooth, residual, seen, penalty, _STEPS_AT_START)
         self._move(channel, grid.filtered(change, smooth), penalty * roughness)
 
-    def _fit(self, channel: int, penalty: Array | float) -> None:
+    def _fit(self, channel: int, penalty: float) -> None:
         scene, seen = self.scene[channel], self._on_grid(self.seen[channel])
         residual = self._misfit(channel, scene)
         change = fit_step(self.grid, self.blur, residual, seen, penalty, _STEPS)
-        self._move(channel, change, penalty, spares_shadows=self.blurred.is_inexact)
+        self._move(channel, change, penalty)
 
-    def _move(
-        self, channel: int, change: Array, penalty: Array | float, spares_shadows: bool = False
-    ) -> None:
+    def _move(self, channel: int, change: Array, penalty: Array | float) -> None:
         """By a change that suits a blur of the stored values. One of light needs more steps.
 
         In light, a pixel counts for more than the steps expect if it is brighter than its blurred
-        surroundings, and for less if it is darker. A kernel's error would ring in the darker ones.
+        surroundings, and for less if it is darker.
         """
         scene = self.scene[channel]
         if not self.blurred.is_linear:
             scene += change
             return
         around = slope_at(self.grid.padded(self.blurred.data[channel]))
-        shares = np.clip(slope_at(scene) / around, _LEAST_SHARE, 1) if spares_shadows else 1
         for _ in range(_CHORD_STEPS):
-            moved = scene + shares * change
+            moved = scene + change
             step = chord_step(self.grid, self.blur, self._misfit(channel, moved), change, penalty)
             change += step * np.minimum(around / slope_at(moved), _DAMPING)
-        scene += shares * change
+        scene += change
 
     def _shown(self, scene: Array) -> Array:
         """The stored values that it predicts, in the frame."""

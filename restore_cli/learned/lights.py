@@ -11,7 +11,6 @@ import numpy as np
 from scipy import ndimage
 
 from restore_cli.arrays import Array
-from restore_cli.kernels.threads import in_parallel
 from restore_cli.learned.clipping import CLIFF, CLIPPED
 from restore_cli.light import to_encoded, to_linear
 from restore_cli.operators.padded_grid import PaddedGrid, averaged
@@ -29,12 +28,10 @@ class Lights(NamedTuple):
     #: Windows, each with the unblurred light that it holds above the background.
     gathered: list[tuple[tuple[slice, ...], Array]]
 
-    def added_to(self, picture: Array) -> Array:
-        picture = picture.copy()
+    def add_to(self, picture: Array) -> None:
         for window, light in self.gathered:
             part = picture[:, *window]
             part[...] = to_encoded(np.minimum(to_linear(part) + light, 1))
-        return picture
 
 
 def separated_lights(data: Array, kernel: Array, suspect: Array, noise: float) -> Lights | None:
@@ -44,7 +41,8 @@ def separated_lights(data: Array, kernel: Array, suspect: Array, noise: float) -
         return None
     bright = (data > _BRIGHT).any(axis=0)
     groups, _ = ndimage.label(ndimage.maximum_filter(bright, 2 * width + 1))
-    lights = Lights(data.copy(), [])
+    background = data
+    gathered: list[tuple[tuple[slice, ...], Array]] = []
     for label, window in enumerate(ndimage.find_objects(groups), 1):
         stored = data[:, *window]
         above = _streaks(stored, groups[window] == label, width, noise)
@@ -52,22 +50,25 @@ def separated_lights(data: Array, kernel: Array, suspect: Array, noise: float) -
         light = works.pop(middle := len(works) // 2)() if above.any() else np.zeros(1)
         # White paper and daylight's glints stay in range, and the network does better on those.
         if light[light > 1].sum() > light.sum() / 2:
-            others = in_parallel(works)
-            lights.background[:, *window] -= above
-            lights.gathered.append((window, np.array([*others[:middle], light, *others[middle:]])))
-    return lights if lights.gathered else None
+            others = [work() for work in works]
+            background = background if gathered else data.copy()
+            background[:, *window] -= above
+            gathered.append((window, np.array([*others[:middle], light, *others[middle:]])))
+    return Lights(background, gathered) if gathered else None
 
 
 def _streaks(stored: Array, allowed: Array, width: int, noise: float) -> Array:
     """What the stored values have above their background, around bright and narrow things."""
-    below = ndimage.gaussian_filter(ndimage.grey_opening(stored, (1, width, width)), (0, 1.5, 1.5))
-    # An opening follows the noise's troughs, and the noise is to stay in the background.
-    above = np.maximum(stored - below - 3 * noise, 0)
+    above = stored.copy()
+    for plane in above:
+        # An opening follows the noise's troughs, and the noise is to stay in the background.
+        plane -= ndimage.gaussian_filter(ndimage.grey_opening(plane, width), 1.5) + 3 * noise
+    np.maximum(above, 0, out=above)
     cores = ((stored > _BRIGHT) & (above > CLIFF)).any(axis=0) & allowed
     is_trail = above.max(axis=0) > CLIFF / 2
     trails = ndimage.binary_dilation(cores, np.ones((3, 3)), width // 2, is_trail)
     near = ndimage.maximum_filter(trails, width // 2 + _FADING).astype(np.float32)
-    return above * averaged(near, _FADING)
+    return np.multiply(above, averaged(near, _FADING), out=above)
 
 
 def _unblurred(stored: Array, above: Array, kernel: Array) -> Array:

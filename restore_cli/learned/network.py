@@ -1,6 +1,8 @@
 """Runs a network on a picture of any size, in bounded memory."""
 
+import ctypes
 import os
+import sys
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from math import ceil, prod
@@ -18,8 +20,10 @@ from restore_cli.stopwatch import loading
 _WEIGHTS = Path(__file__).with_name("weights")
 #: Pixels further away than this move a result by under half a grey level, rounding aside.
 REACH = 48
-# Two pieces of this size, with their features, take about 0.3 GB.
-_PIECE_PIXELS = 820**2
+# Two pieces whose planes hold so many values take about 0.3 GB, with their features.
+_PIECE_VALUES = 8 * 820**2
+# Up to 0.6 GB lies idle, which matters beside a picture of this many values.
+_WORTH_MAKING_ROOM = 2**24
 
 #: Writes the planes for a window of the picture into an array.
 Encoder = Callable[[Window, Array], object]
@@ -43,8 +47,10 @@ def encoder(picture: Array, hints: Hints) -> Encoder:
     return lambda seen, planes: encode(picture[:, *seen], hints.within(seen), planes)
 
 
-def run_in_pieces(name: str, shape: Shape, write: Encoder, take: Taker, step: int = 1) -> None:
-    """For a network that gives a value every `step` pixels.
+def run_in_pieces(
+    name: str, shape: Shape, write: Encoder, take: Taker, step: int = 1, count: int = 8
+) -> None:
+    """For a network that gives a value every `step` pixels, from `count` planes.
 
     Two pieces at once keep the cores busy between the network's passes. More would cost memory.
     """
@@ -55,7 +61,6 @@ def run_in_pieces(name: str, shape: Shape, write: Encoder, take: Taker, step: in
 
     def work(some: Sequence[Piece]) -> None:
         network = session(name)
-        count = network.get_inputs()[0].shape[1]
         # One buffer serves every piece, as fresh memory costs as much as the first layer.
         room = np.empty(count * max(prod(_in_cells(seen)) for seen, _, _ in some), np.float32)
         for seen, kept, within in some:
@@ -67,7 +72,8 @@ def run_in_pieces(name: str, shape: Shape, write: Encoder, take: Taker, step: in
             (output,) = network.run(None, {"planes": planes[None]})
             take(in_steps(kept), output[0][:, *in_steps(within)])
 
-    parts = list(pieces(shape, REACH, counts_for_two(shape, REACH, _PIECE_PIXELS), CELL))
+    counts = counts_for_two(shape, REACH, _PIECE_VALUES // count)
+    parts = list(pieces(shape, REACH, counts, CELL))
     threads = min(len(parts), thread_count(), 2)
     in_parallel([partial(work, parts[first::threads]) for first in range(threads)])
 
@@ -85,6 +91,15 @@ def _mirrored(length: int) -> Array:
 def session(name: str) -> Any:
     """The onnxruntime session of `weights/NAME.onnx`, which is loaded once."""
     return _session(name, thread_count(), os.getpid())
+
+
+def make_room_for(picture: Array) -> None:
+    """Sessions keep all that they ever needed, and glibc keeps what threads have freed."""
+    if picture.size < _WORTH_MAKING_ROOM:
+        return
+    _session.cache_clear()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 @cache

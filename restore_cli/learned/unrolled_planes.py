@@ -8,6 +8,7 @@ change here needs new weights.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -58,19 +59,23 @@ class Unrolled:
         # An estimate that is very thin is mostly speckled.
         self._thinness = 2 * np.sqrt(np.mean(power(blur) * grid.laplacian) / passed) - 2
 
-    def residual(self, channel: int) -> Array:
+    @cached_property
+    def residuals(self) -> Array:
         """The stored values minus those that are predicted. No light is too much for white."""
-        scene, observed = self.estimate[channel], self.observed[channel]
-        shown = self.grid.filtered(to_linear(scene) if self.is_linear else scene, self.blur)
-        residual = observed - (to_encoded(shown) if self.is_linear else shown)
-        if self.estimate is not self.observed:
-            residual *= self.seen[channel] & ((observed <= CLIPPED) | (residual > 0))
-        return residual
+        residuals = self.observed.copy()
+        for residual, scene, seen in zip(residuals, self.estimate, self.seen, strict=True):
+            is_clipped = residual > CLIPPED
+            shown = self.grid.filtered(to_linear(scene) if self.is_linear else scene, self.blur)
+            residual -= to_encoded(shown) if self.is_linear else shown
+            if self.estimate is not self.observed:
+                residual *= seen & (~is_clipped | (residual > 0))
+        return residuals
 
     def begin_pass(self) -> Callable[[Window], Array]:
         """Takes the usual step, and returns what gives the network's planes for any window."""
         steps, bolder, calmer, misfit = self._steps()
-        self.estimate = start = self.estimate + steps
+        start = self.estimate.copy() if self.estimate is self.observed else self.estimate
+        self.estimate = np.add(start, steps, out=start)
         hints = Hints(_PARENTS_LEVEL * self._strength**0.5, iterated=True)
 
         def planes(window: Window) -> Array:
@@ -91,19 +96,31 @@ class Unrolled:
         start = self.estimate[:, *window]
         return (start + decode_change(output, len(start))).clip(0, BRIGHTEST)
 
+    def brightness_step(self) -> Array:
+        """The usual step from the estimate, in the mean of the channels."""
+        _, usual, _ = self._filters()
+        return self.grid.filtered(self.residuals.mean(axis=0), usual)
+
+    def _filters(self) -> list[Array]:
+        return wiener_filters(self.blur, self._strength**2 * self.grid.laplacian)
+
     def _steps(self) -> tuple[Array, ...]:
         """The usual one; how the brightness differs in the two others; and the local misfit."""
-        grid, steps = self.grid, np.empty_like(self.observed)
-        bold, usual, cautious = wiener_filters(self.blur, self._strength**2 * grid.laplacian)
+        grid, steps = self.grid, self.residuals
+        del self.residuals  # They are overwritten, and the estimate is about to move.
+        bold, usual, cautious = self._filters()
         spectra, squares = np.zeros_like(self.blur), np.zeros_like(steps[0])
-        for channel, step in enumerate(steps):
-            residual = self.residual(channel)
+        for residual in steps:
             squares += residual**2
             spectrum = grid.spectrum(residual)
             spectra += spectrum
             spectrum *= usual
-            step[:] = grid.planes(spectrum)
-        others = (grid.planes(spectra * (each - usual)) / len(steps) for each in (bold, cautious))
+            residual[:] = grid.planes(spectrum)
+        for each in bold, cautious:
+            each -= usual
+            each *= spectra
+        del usual, spectra, spectrum  # Here the memory is at its peak.
+        others = [grid.planes(each) / len(steps) for each in (bold, cautious)]
         return steps, *others, np.sqrt(np.maximum(self._along_the_blur(squares), 0) / len(steps))
 
     def _along_the_blur(self, plane: Array) -> Array:

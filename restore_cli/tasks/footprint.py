@@ -30,7 +30,7 @@ def of_restoration(sizes: Sizes, spec: Spec, blurred: bool = False, holes: bool 
     in_turn = "T" + "C" * (not image.joint_channels) + "Z" * image.slices
     solved = prod(size for axis, size in sizes.items() if axis not in in_turn)
     arrays = prior.arrays + prior.arrays_for_depth * (sizes.get("Z", 1) > 1 and not image.slices)
-    arrays += prior.arrays_for_blur * blurred
+    arrays += (prior.arrays_for_blur + prior.planes_for_blur // sizes.get("S", 1)) * blurred
     arrays += _HOLES * bool(holes or spec.degradation.mask or spec.model.impulses)
     arrays += _SCORES * bool(spec.reference or spec.simulate)
     if spec.degradation.blur.type == "widefield" and sizes.get("Z", 1) > 1 and not image.slices:

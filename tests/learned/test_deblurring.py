@@ -1,14 +1,13 @@
 import numpy as np
 import pytest
 from photos import MAN, blurred, hook, psnr
-from scipy import ndimage, signal
+from scipy import signal
 
 import restore_cli as rc
 from restore_cli.learned.clipping import clipped_lights
 from restore_cli.learned.deblurring import BlurredObservation, Deblurring
 from restore_cli.learned.flat_start import flat_start
 from restore_cli.learned.least_squares import chord_step, fit_step
-from restore_cli.learned.overshoot import Envelope
 from restore_cli.light import light_per_value, slope_at, to_encoded, to_linear
 from restore_cli.operators.padded_grid import PaddedGrid
 
@@ -33,17 +32,6 @@ def test_the_steps_on_the_fit_solve_its_least_squares(rng):
         left = residual - seen * signal.convolve(change, kernel, "same")
         change += chord_step(grid, deblurring.blur, left, change, penalty)
     assert change.ravel() == pytest.approx(expected, abs=2e-3)
-
-
-def test_an_outline_beside_an_edge_goes_and_a_true_line_stays():
-    scene, kernel = np.full((1, 60, 160), 0.4, "f4"), np.full((1, 15), 1 / 15)
-    scene[..., :40], scene[..., 110:114] = 0.8, 0.1
-    envelope = Envelope(ndimage.convolve(scene, kernel[None]), kernel)
-    ringing = scene.copy()
-    ringing[..., 44:50] -= 0.2
-    envelope.confine(ringing)
-    assert ringing[..., 44:50].mean() > 0.37
-    assert ringing[..., 100:] == pytest.approx(scene[..., 100:], abs=0.02)
 
 
 def test_a_lamp_has_a_rim_and_white_paper_has_none():

@@ -46,7 +46,7 @@ def test_a_flat_picture_of_any_size_stays_flat(channels, height, width, value):
 def test_pieces_leave_no_seams(hints, rng, monkeypatch):
     noisy = (FACE + rng.normal(0, 0.1, FACE.shape)).transpose(2, 0, 1)[:, 3:]
     whole = network.cleaned(noisy, hints)
-    monkeypatch.setattr(network, "_PIECE_PIXELS", 190**2)
+    monkeypatch.setattr(network, "_PIECE_VALUES", 8 * 190**2)
     apart = 255 * (network.cleaned(noisy, hints) - whole)
     # The least difference changes how features round, which is fine noise and no step.
     assert np.abs(apart).max() < 4 and np.abs(gaussian_filter(apart, (0, 2, 2))).max() < 0.5

@@ -17,9 +17,9 @@ from restore_cli.estimate.blur.defocus_field import defocus_field
 from restore_cli.estimate.blur.diagnosis import Diagnosis, diagnosis
 from restore_cli.estimate.blur.evidence import local_phase_evidence
 from restore_cli.estimate.blur.motion_field import motion_field
-from restore_cli.estimate.blur.overview import inside_border
 from restore_cli.estimate.blur.selection import ModelSelection, Selected
 from restore_cli.estimate.blur.support import centred
+from restore_cli.estimate.border import inside_border
 from restore_cli.operators.blur import rescaled, spread
 
 # Read off the GoPro frames and Köhler's set: the evidence that settles it for one kernel; and what

@@ -21,7 +21,7 @@ _FLAT = 0.01
 _SPREADS = 2, 6
 #: The log odds that a blur acted on light are these weights times its `light_features`.
 #: `calibration/light.py` fits them, on simulated blurs of held-out training photographs.
-OF_LIGHT = (-62.84, -4.83, 1.37, 0.97)
+OF_LIGHT = (-75.62, -5.16, 3.34, 1.37)
 
 
 def misfit(blurred: BlurredObservation, noise: float) -> float:
@@ -70,9 +70,7 @@ def _squares(deblurring: Deblurring) -> Array:
 
 
 def _tried(blurred: BlurredObservation, noise: float) -> Deblurring:
-    # Taken as inexact, the fit would be too loose to tell a good kernel from a bad one.
-    exact = replace(blurred, is_inexact=False)
-    deblurring = Deblurring(exact, max(noise, _LEAST_NOISE), plain=True)
+    deblurring = Deblurring(blurred, max(noise, _LEAST_NOISE), plain=True)
     list(deblurring.passes(_LEVELS))
     return deblurring
 

@@ -6,7 +6,7 @@ from math import ceil, log2
 import numpy as np
 
 from restore_cli.arrays import Array, Shape, Window, pixel_sample
-from restore_cli.estimate.blur.overview import inside_border
+from restore_cli.estimate.border import inside_border
 from restore_cli.pieces import pieces
 
 # The share of the colour that brightness may leave unexplained. Set by two real prints, which

@@ -9,9 +9,10 @@ from restore_cli.errors import SettingsError
 from restore_cli.estimate.blur.blind import BlindEstimator
 from restore_cli.estimate.blur.diagnosis import Diagnosis
 from restore_cli.estimate.blur.families import BlurEstimate, estimate_blur
-from restore_cli.estimate.blur.overview import inside_border, reduction
+from restore_cli.estimate.blur.overview import reduction
 from restore_cli.estimate.blur.residuals import acted_on_light
 from restore_cli.estimate.blur.selection import ModelSelection, Selected
+from restore_cli.estimate.border import inside_border
 from restore_cli.holes import smooth_fill
 from restore_cli.kernels.threads import serial_blas
 from restore_cli.notes import note, warn

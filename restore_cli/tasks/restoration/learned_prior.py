@@ -45,8 +45,8 @@ _ROUNDING = 1 / 255 / 12**0.5
 # Measured on Set12 under shakes, discs and Gaussians, and on Levin's captures: an exact kernel's
 # misfit is the white noise and about this much, or up to so many times that.
 _LEAST_MISFIT, _MORE_THAN_NOISE = 0.002, 1.4
-# What an estimated kernel's error is worth as noise, as a share of the picture's contrast. That of
-# a shake is near the best on Levin's, Köhler's and Lai's sets. A disc, line or Gaussian errs less.
+# What a kernel's error is worth as noise, as a share of the picture's contrast. That of a shake is
+# near the best on Levin's, Köhler's and Lai's sets. A disc, line or Gaussian errs less.
 _ERROR_OF_A_SHAKE, _ERROR_OF_A_FAMILY = 0.03, 0.011
 # At this level the refiner's filters are as in its training. Estimated kernels do best under twice
 # their penalties, on the GoPro frames.
@@ -170,28 +170,35 @@ def _for_blur(observation: Observation, plan: Plan) -> Plan:
             plan = plan.updated({"model.inexact_blur": plan.is_blur_estimated})
         level = _REFINERS_LEVEL * (2**0.5 if plan.spec.model.inexact_blur else 1)
         return _weighted(plan, max(plan.noise or 0, level) ** -2)
-    from restore_cli.estimate.blur.residuals import misfit
-
-    measured = observation.noise(plan)
-    white = measured.fine_std
-    blurred = _blurred(observation, plan, _middle_piece(observation, plan))
-    noise, kernel_error = white, 0.0
-    if plan.spec.degradation.noise.std is None:
-        # A camera's grain is strongest at middle frequencies, and those are amplified most.
-        grain = measured.profile.plateau(len(blurred.data)) if measured.profile else 0
-        noise = max(misfit(blurred, white), grain)
-    is_shake = plan.spec.degradation.blur.type == "shake"
-    if plan.is_blur_estimated:
-        contrast = float(pixel_sample(observation.filled(plan)).std(axis=1).mean())
-        kernel_error = contrast * (_ERROR_OF_A_SHAKE if is_shake else _ERROR_OF_A_FAMILY)
+    family = plan.spec.degradation.blur.type
     if plan.spec.model.inexact_blur is None:
-        is_inexact = hypot(noise, kernel_error) > _MORE_THAN_NOISE * hypot(white, _LEAST_MISFIT)
-        plan = plan.updated({"model.inexact_blur": is_inexact or is_shake})
-    noise = noise if plan.spec.model.inexact_blur else white
+        is_inexact = family == "shake" or _fits_badly(observation, plan)
+        plan = plan.updated({"model.inexact_blur": is_inexact})
+    measured = observation.noise(plan)
+    noise, kernel_error = measured.fine_std, 0.0
+    if plan.spec.model.inexact_blur:
+        contrast = float(pixel_sample(observation.filled(plan)).std(axis=1).mean())
+        noise = max(noise, measured.profile.std if measured.profile else 0)
+        is_free = family in ("shake", "psf")
+        kernel_error = contrast * (_ERROR_OF_A_SHAKE if is_free else _ERROR_OF_A_FAMILY)
     if plan.spec.degradation.noise.std is None:
         note(f"noise of {noise:.3g} estimated from the image (--noise)")
         plan = replace(plan, noise=noise)
-    return _weighted(plan, hypot(noise, _ROUNDING, kernel_error) ** -2)
+    return _weighted(plan, hypot(plan.noise or 0, _ROUNDING, kernel_error) ** -2)
+
+
+def _fits_badly(observation: Observation, plan: Plan) -> bool:
+    """Whether the kernel leaves more than white noise. A given noise is trusted."""
+    from restore_cli.estimate.blur.residuals import misfit
+
+    if plan.spec.degradation.noise.std is not None:
+        return False
+    measured = observation.noise(plan)
+    blurred = _blurred(observation, plan, _middle_piece(observation, plan))
+    # A camera's grain is strongest at middle frequencies, and those are amplified most.
+    grain = measured.profile.plateau(len(blurred.data)) if measured.profile else 0
+    left = max(misfit(blurred, measured.fine_std), grain)
+    return left > _MORE_THAN_NOISE * hypot(measured.fine_std, _LEAST_MISFIT)
 
 
 def _blurred(
@@ -206,7 +213,6 @@ def _blurred(
         plan.kernel.reshape(plan.kernel.shape[-2:]),
         None if unknown is None else unknown[piece],
         taken.is_linear,
-        taken.is_inexact,
     )
 
 
@@ -238,9 +244,11 @@ def _passes(observation: Observation, plan: Plan, piece: tuple[slice, int]) -> I
         return
     if plan.blur is not None:
         with loading:
-            from restore_cli.learned.outliers import deblurrings
+            from restore_cli.learned.deblurring import exact_passes
+            from restore_cli.learned.unrolled import unrolled_passes
         assert level
-        yield from deblurrings(_blurred(observation, plan, piece), level)
+        deblurred = unrolled_passes if plan.acquisition().is_inexact else exact_passes
+        yield from deblurred(_blurred(observation, plan, piece), level)
         return
     picture = observation.data[piece].astype(np.float32, copy=False)
     unknown = observation.unknown(plan)

@@ -34,6 +34,8 @@ class Prior:
     reach: Callable[[ModelSpec, Fit, float], float]
     #: How many more arrays a blur takes.
     arrays_for_blur: int = 10
+    #: Those of a blur that all colours share.
+    planes_for_blur: int = 0
     #: Tiles agree only if they start at multiples of this.
     cell: int = 1
     #: Whether it can deblur in linear light while it judges the stored values.
@@ -83,7 +85,8 @@ LEARNED = Prior(
     arrays=7,
     arrays_for_depth=0,
     reach=lambda settings, fit, contrast: _NETWORK_REACH,
-    arrays_for_blur=6,
+    arrays_for_blur=2,
+    planes_for_blur=12,
     cell=8,
     knows_light=True,
 )
