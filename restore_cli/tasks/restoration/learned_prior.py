@@ -47,7 +47,7 @@ _ROUNDING = 1 / 255 / 12**0.5
 _LEAST_MISFIT, _MORE_THAN_NOISE = 0.002, 1.4
 # What a kernel's error is worth as noise, as a share of the picture's contrast. That of a shake is
 # near the best on Levin's, Köhler's and Lai's sets. A disc, line or Gaussian errs less.
-_ERROR_OF_A_SHAKE, _ERROR_OF_A_FAMILY = 0.03, 0.011
+_ERROR_OF_A_SHAKE, _ERROR_OF_A_FAMILY = 0.04, 0.011
 # At this level the refiner's filters are as in its training. Estimated kernels do best under twice
 # their penalties, on the GoPro frames.
 _REFINERS_LEVEL = 0.02
