@@ -127,7 +127,7 @@ FLAGS: dict[str, Flag] = {
     "texture": Flag(MODEL, EITHER, "Fill wide holes with patches of the picture, and give fills its grain. Default: for a photograph."),
     "dust_strength": Flag(MODEL, "X", "How much --dust takes for damage, where the denoising is to have another --strength."),
     "keep_intensity": Flag(MODEL, EITHER, "Correct the optimum's total intensity, for lost counts and for haze from outside the stack. Default: for a 3-D blur, without --lambda."),
-    "inexact_blur": Flag(MODEL, EITHER, "Have the learned prior allow for a kernel that is not quite right. Default: for an estimated shake or grid, or if it fits worse than the noise."),
+    "inexact_blur": Flag(MODEL, EITHER, "Have the learned prior allow for a kernel that is not quite right. Default: for an estimated motion or grid, or if it fits worse than the noise."),
     "alpha": Flag(MODEL, "A", "The weight of the colours against the cut's length. Default: 0.5."),
     "beta": Flag(MODEL, "B", "How much cheaper a cut is along an edge. Default: 10."),
     "detectors": Flag(MODEL, "N", "Detector pixels of a simulated scan. Default: √2 × the side."),

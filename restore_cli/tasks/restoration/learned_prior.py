@@ -172,7 +172,9 @@ def _for_blur(observation: Observation, plan: Plan) -> Plan:
         return _weighted(plan, max(plan.noise or 0, level) ** -2)
     family = plan.spec.degradation.blur.type
     if plan.spec.model.inexact_blur is None:
-        is_inexact = family == "shake" or _fits_badly(observation, plan)
+        # No real motion is quite straight and even, and a fit hides that by ringing.
+        has_moved = plan.is_blur_estimated and family in ("shake", "motion")
+        is_inexact = has_moved or _fits_badly(observation, plan)
         plan = plan.updated({"model.inexact_blur": is_inexact})
     measured = observation.noise(plan)
     noise, kernel_error = measured.fine_std, 0.0
