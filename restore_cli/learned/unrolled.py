@@ -37,7 +37,10 @@ _FORCE = "(--no-inexact-blur deblurs them too)"
 
 
 def unrolled_passes(blurred: BlurredObservation, level: float) -> Iterator[tuple[Array, float]]:
-    """The frame after each, and the sum of the squares that it leaves unexplained."""
+    """The frame after each, and the sum of the squares that it leaves unexplained.
+
+    Each is a view that the next overwrites, and only the last has its lights and its texture.
+    """
     state, lights = _after_one_pass(blurred, level), None
     if (is_unfit := _excess(state, level) > 1).any():
         lights = separated_lights(blurred.data, blurred.kernel, is_unfit, level)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import skimage.data
 import tifffile
 import yaml
 from photos import FACE, MAN, blurred, disc, hook, likeness, load, psnr, save
@@ -315,3 +316,12 @@ def test_texture_between_impulses_is_not_taken_for_noise(data):
     clean = load(data / "grey/house.png")
     result = rc.denoise(rc.degrade(clean, salt_pepper=0.3))
     assert result.lam is None and psnr(result.image, clean) > 39
+
+
+def test_a_real_straight_motion_leaves_no_ripples_on_the_wall_beside_it(restore):
+    save("in.png", skimage.data.clock() / 255)
+    ripples = []
+    for flags in "", "--no-inexact-blur":
+        restore(f"deblur in.png {flags} -o out.png --overwrite")
+        ripples.append((load("out.png") - load("in.png"))[90:220, :120].std())
+    assert ripples[0] < ripples[1] / 2
