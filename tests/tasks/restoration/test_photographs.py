@@ -319,9 +319,9 @@ def test_texture_between_impulses_is_not_taken_for_noise(data):
 
 
 def test_a_real_straight_motion_leaves_no_ripples_on_the_wall_beside_it(restore):
-    save("in.png", skimage.data.clock() / 255)
+    Image.fromarray(skimage.data.clock()).save("in.jpg", quality=95)
     ripples = []
     for flags in "", "--no-inexact-blur":
-        restore(f"deblur in.png {flags} -o out.png --overwrite")
-        ripples.append((load("out.png") - load("in.png"))[90:220, :120].std())
+        restore(f"deblur in.jpg --no-varying {flags} -o out.png --overwrite")
+        ripples.append((load("out.png") - load("in.jpg"))[90:220, :120].std())
     assert ripples[0] < ripples[1] / 2
