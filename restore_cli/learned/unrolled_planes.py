@@ -118,7 +118,7 @@ class Unrolled:
             residual[:] = grid.planes(spectrum)
         for each in bold, cautious:
             each -= usual
-            each *= spectra
+            np.multiply(spectra, each, out=each)
         del usual, spectra, spectrum  # Here the memory is at its peak.
         others = [grid.planes(each) / len(steps) for each in (bold, cautious)]
         return steps, *others, np.sqrt(np.maximum(self._along_the_blur(squares), 0) / len(steps))
