@@ -28,8 +28,10 @@ METRIC_BOOST = 0.4
 BLUR_STEP, SCAN_STEP = 1.8, 0.4
 #: The TV iterations inside one outer step. On deblurring.
 INNER_ITERATIONS = 10
-#: Under an exact step on the fit, their dual step over the suited one, and their relaxation.
-INNER_BOOST, INNER_RELAXATION = 0.75, 1.93
+#: Under an exact step on the fit, their dual step over the suited one. On deblurring.
+INNER_BOOST = 0.75
+#: Their relaxation there. It must stay below 2, so the script does not refit it.
+INNER_RELAXATION = 1.93
 #: The penalty on a fit that is split off, over its curvature. On photon counts and impulses.
 SPLIT_PENALTY = 0.2
 #: For a stack: the outer step, that penalty, and the inner dual step over the suited one. On

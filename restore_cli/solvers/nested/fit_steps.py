@@ -14,6 +14,7 @@ from restore_cli.operators.projector import Projector
 from restore_cli.problem import ledger, tuning
 from restore_cli.problem.term import Term
 from restore_cli.solvers.nested.margin import Margin
+from restore_cli.solvers.steps import OVER_RELAXATION
 
 # More relaxation can make the inexact iteration cycle.
 _RELAX = 1.5
@@ -36,6 +37,7 @@ class FitStep(Protocol):
     #: How many inner iterations an outer one starts with, and their dual step over the suited one.
     inner_iterations: int
     inner_boost: float
+    inner_relaxation: float
     #: Whether the step is the fit's proximal map. The error then falls faster than a power of k.
     is_exact: bool
 
@@ -65,6 +67,7 @@ class ExactBlur:
         curvature = lam * np.abs(self.transfer) ** 2
         self.tau = _outer_step(tuning.BLUR_STEP, float(curvature.mean()), suited)
         self.inner_iterations, self.inner_boost = tuning.INNER_ITERATIONS, tuning.INNER_BOOST
+        self.inner_relaxation = tuning.INNER_RELAXATION
         self.gain = 1 / (1 + self.tau * curvature)
         self.pull = self.tau * lam * self.transfer.conj()
         self.data = grid.transform(data)
@@ -109,6 +112,7 @@ class SplitBlur:
     """
 
     method, is_exact = "Douglas-Rachford on x and Kx", False
+    inner_relaxation = OVER_RELAXATION
 
     def __init__(self, term: Term, y: Array, suited: float) -> None:
         blur, fit = term.operators[0], term.function
@@ -161,6 +165,7 @@ class ScanStep:
     """λ/2·‖Rx − b‖², as a dual term of PDHG in a metric C ⪰ RRᵀ whose inverse is a ramp filter."""
 
     method, inner_boost, is_exact = "PDHG in a ramp filter's metric", 2.0, False
+    inner_relaxation = OVER_RELAXATION
 
     def __init__(self, term: Term, y: Array, suited: float) -> None:
         fit, projector = term.function, term.operators[0]

@@ -16,14 +16,14 @@ from restore_cli.functions.pointwise import UNBOUNDED, Box, Pointwise, SquaredEr
 from restore_cli.operators.convolution import Convolution
 from restore_cli.operators.elementary import Identity
 from restore_cli.operators.projector import Projector
-from restore_cli.problem import ledger, tuning
+from restore_cli.problem import ledger
 from restore_cli.problem.blur_fit import PeriodicBlurFit
 from restore_cli.problem.problem import Measurement, Problem
 from restore_cli.problem.term import Term
 from restore_cli.solvers.fused import Fused
 from restore_cli.solvers.iterate import Iterate, Iterates, advanced
 from restore_cli.solvers.nested.fit_steps import ExactBlur, FitStep, ScanStep, SplitBlur
-from restore_cli.solvers.steps import OVER_RELAXATION, Steps, primal_steps
+from restore_cli.solvers.steps import Steps, primal_steps
 
 # More inner iterations shrink the error of the proximal map as the run goes on. Without them
 # a stack can cycle.
@@ -73,8 +73,7 @@ def nested(problem: Problem) -> Iterates | None:
         fit.step(start, target)
         inner.x[0][...] = target
     ledger.chose(f"{fit.method}, with inner iterations for TV")
-    sigma = [fit.inner_boost * prior.step]
-    relax = tuning.INNER_RELAXATION if fit.is_exact else OVER_RELAXATION
+    sigma, relax = [fit.inner_boost * prior.step], fit.inner_relaxation
     steps = Steps(primal_steps(denoising, sigma), sigma, 1, relax, relax)
     return _iterates(_Outer(inner, fit, duals), target, steps)
 
