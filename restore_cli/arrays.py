@@ -32,6 +32,17 @@ def pixel_sample(image: Array) -> Array:
     return pixels[:, :: pixels.shape[1] // _SAMPLE | 1].astype(np.float64)
 
 
+def quantile(values: Array, share: float) -> float:
+    """As NumPy's, which on a few values spends its time on checks and on loading `numpy.ma`."""
+    ordered, (below, part) = np.sort(values, axis=None), divmod(share * (values.size - 1), 1)
+    low, high = float(ordered[int(below)]), float(ordered[int(below) + (part > 0)])
+    return low + part * (high - low)
+
+
+def median(values: Array) -> float:
+    return quantile(values, 0.5)
+
+
 def block_sums(planes: Array) -> Array:
     """Sums over 2×2 blocks; for booleans, whether any is true."""
     pads = [(0, n % 2) for n in planes.shape[-2:]]

@@ -17,6 +17,7 @@ from restore_cli.cli.scaffold import Command
 from restore_cli.cli.screen import FAILED, INTERRUPTED, PIPE_CLOSED, SIGNALLED, USAGE, complain
 from restore_cli.errors import RestoreError, SettingsError, memory_errors
 from restore_cli.files.isolation import isolating
+from restore_cli.heap import keep_freed_memory
 from restore_cli.jobs.workers import interrupts
 from restore_cli.spec.values import suggestion
 
@@ -110,6 +111,7 @@ def main() -> NoReturn:
         stream.reconfigure(encoding=encoding, errors="backslashreplace")  # type: ignore[union-attr]
     # Threads are ours to hand out; an idle BLAS pool would only spin beside them.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+    keep_freed_memory()
     hang_up = getattr(signal, "SIGBREAK" if sys.platform == "win32" else "SIGHUP")
     interrupts.unwind_on(signal.SIGINT, signal.SIGTERM, hang_up)
     with isolating():

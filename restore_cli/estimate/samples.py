@@ -14,6 +14,7 @@ CROP_VALUES = 2**22
 _DEPTH = 32
 # Starts keep in step with JPEG's blocks, which the noise estimate looks for.
 _BLOCK = 16
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 #: A slice for each axis.
 Box = tuple[slice, ...]
@@ -87,7 +88,7 @@ def _strong_edges(values: Array) -> float:
 def sample_patches(image: Array, shape: Shape, limit: int, step: int) -> Array:
     """Copy at most `limit` patches from the slices, as (channels, patches, height, width).
 
-    They lie on a grid `step` pixels apart, or on a random part of it where that would be too many.
+    They lie on a grid `step` pixels apart, or on an even sample of it where that would be too many.
     The places depend on the image's depth, height and width alone, so a mask can be sampled too.
     """
     windows = sliding_window_view(image, shape, axis=(2, 3))[:, :, ::step, ::step]
@@ -95,8 +96,12 @@ def sample_patches(image: Array, shape: Shape, limit: int, step: int) -> Array:
     count = int(np.prod(grid))
     if not any(image.strides):  # A mask that is the same everywhere.
         return np.full((len(image), min(count, limit), *shape), image.flat[0])
-    chosen = np.arange(min(count, limit))
-    if count > limit:
-        chosen = np.sort(np.random.default_rng(0).choice(count, limit, replace=False))
-    slices, rows, columns = np.unravel_index(chosen, grid)
+    slices, rows, columns = np.unravel_index(_stratified(count, min(count, limit)), grid)
     return windows[:, slices, rows, columns]
+
+
+def _stratified(count: int, strata: int) -> Array:
+    """One number from each of so many equal parts of range(count), in step with no pattern."""
+    edges = np.arange(strata + 1) * count // max(strata, 1)
+    offsets = np.arange(strata) ** 2 * _GOLDEN_RATIO % 1
+    return edges[:-1] + (offsets * np.diff(edges)).astype(int)

@@ -1,17 +1,17 @@
 """Runs a network on a picture of any size, in bounded memory."""
 
-import ctypes
 import os
-import sys
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from math import ceil, prod
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 import numpy as np
 
 from restore_cli.arrays import Array, Shape, Window
+from restore_cli.heap import return_freed_memory
 from restore_cli.kernels.threads import in_parallel, thread_count
 from restore_cli.learned.planes import CELL, Hints, decode_change, encode
 from restore_cli.pieces import Piece, counts_for_two, pieces
@@ -24,6 +24,7 @@ REACH = 48
 _PIECE_VALUES = 8 * 820**2
 # Up to 0.6 GB lies idle, which matters beside a picture of this many values.
 _WORTH_MAKING_ROOM = 2**24
+_LOADING = Lock()
 
 #: Writes the planes for a window of the picture into an array.
 Encoder = Callable[[Window, Array], object]
@@ -90,7 +91,8 @@ def _mirrored(length: int) -> Array:
 
 def session(name: str) -> Any:
     """The onnxruntime session of `weights/NAME.onnx`, which is loaded once."""
-    return _session(name, thread_count(), os.getpid())
+    with _LOADING:
+        return _session(name, thread_count(), os.getpid())
 
 
 def make_room_for(picture: Array) -> None:
@@ -98,8 +100,7 @@ def make_room_for(picture: Array) -> None:
     if picture.size < _WORTH_MAKING_ROOM:
         return
     _session.cache_clear()
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
+    return_freed_memory()
 
 
 @cache

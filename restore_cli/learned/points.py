@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from restore_cli.arrays import Array
+from restore_cli.arrays import Array, median
 from restore_cli.kernels.threads import in_parallel
 from restore_cli.learned.noise_map import COARSE
 from restore_cli.learned.planes import CELL
@@ -41,8 +41,8 @@ def _lost_points(
     sample, cells = inner[::4, ::4], levels[COARSE, top // CELL : (top + _BAND) // CELL + 1]
     if not (sample.any() and cells.any()):
         return None
-    spread = 1.48 * float(np.median(sample[sample > 0]))
-    deviations = spread * np.maximum(cells / np.median(cells[cells > 0]), 1)
+    spread = 1.48 * median(sample[sample > 0])
+    deviations = spread * np.maximum(cells / median(cells[cells > 0]), 1)
     rows, columns = np.nonzero(inner > _WORTH_A_LOOK * spread)
     rows, columns = rows + _MARGIN, columns + _MARGIN
     around = np.indices((3, 3))[..., None] - 1

@@ -5,8 +5,9 @@
 3. Otherwise each part gets a kernel of its own, and the two are compared on the same evidence.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cached_property
 from math import ceil
 
 import numpy as np
@@ -16,15 +17,15 @@ from restore_cli.estimate.blur.blur_map import KINDS, SPREADS, BlurMap, blur_map
 from restore_cli.estimate.blur.defocus_field import defocus_field
 from restore_cli.estimate.blur.diagnosis import Diagnosis, diagnosis
 from restore_cli.estimate.blur.evidence import local_phase_evidence
-from restore_cli.estimate.blur.motion_field import motion_field
-from restore_cli.estimate.blur.selection import ModelSelection, Selected
+from restore_cli.estimate.blur.motion_field import motion_fields
+from restore_cli.estimate.blur.selection import Family, ModelSelection, Selected
 from restore_cli.estimate.blur.support import centred
 from restore_cli.estimate.border import inside_border
 from restore_cli.operators.blur import rescaled, spread
 
 # Read off the GoPro frames and Köhler's set: the evidence that settles it for one kernel; and what
 # a grid must gain over one kernel, at least and as a share of that one's evidence, since its many
-# weights gain something by chance.
+# weights gain something by chance. A rough grid that trails by that margin does not catch up.
 _CLEAR, _MARGIN, _MARGIN_SHARE = 0.06, 0.012, 0.7
 # Kernels fitted to real missed focus are lopsided by up to 0.06, and Köhler's looping shakes by 0.1
 # or more. A shake of less than this spread in pixels cannot be, and is also too small to ring.
@@ -62,35 +63,47 @@ class BlindEstimator:
             return (
                 self.uniform.finished(single) if self._explains_defocus(single) else self.varying()
             )
-        over_the_frame = cache(partial(self._evidence, centred(single.kernel)[None, None]))
-        evidence = single.evidence
-        if self.reduction > 1:
-            # That of a crop says little of the rest.
-            evidence = min(evidence, over_the_frame())
-        is_clear = single.family == "shake" and evidence > _CLEAR
-        if is_clear or (single.fitted.has_zeros and self._is_even):
-            return self.uniform.finished(single)
-        grid = self.varying()
-        assert grid.kernel is not None
-        gain = self._evidence(grid.kernel) - over_the_frame()
-        is_better = gain > max(_MARGIN, _MARGIN_SHARE * evidence) or single.family == "gaussian"
-        return grid if is_better else self.uniform.finished(single)
+        return self._better_grid(single) or self.uniform.finished(single)
 
     def varying(self, has_moved: bool = False) -> Selected:
-        plane, scale = self._plane, 1
         if has_moved or self._has_moved:
-            typical = float(self._map.mean(self._map.posterior(KINDS != "defocus") @ SPREADS))
-            is_large = plane.size > _MOST_PIXELS and typical > _WIDEST_SPREAD / 4
-            scale = max(ceil(typical / _WIDEST_SPREAD), 1 + is_large)
-            small = replace(self.uniform, picture=reduced(plane, scale)[None], missing=None)
-            kernels, family = motion_field(small.levelled, self._map, scale), "varying motion"
-        else:
-            kernels, family = defocus_field(plane.shape, self._map), "varying defocus"
+            *_, kernels = self._motion_grids()
+            return self._as_grid("varying motion", kernels)
+        return self._as_grid("varying defocus", defocus_field(self._plane.shape, self._map))
+
+    def _better_grid(self, single: Selected) -> Selected | None:
+        """A motion that varies, if the picture speaks for it more than for that one kernel."""
+        assert single.kernel is not None
+        if single.family == "gaussian":
+            return self.varying()
+        if single.fitted.has_zeros and self._is_even:
+            return None
+        one = rescaled(centred(single.kernel)[None, None], 1 / self.reduction)
+        everywhere = local_phase_evidence(self._plane, one)
+        # The evidence of a crop says little of the rest.
+        evidence = (max if self.reduction == 1 else min)(single.evidence, everywhere)
+        if single.family == "shake" and evidence > _CLEAR:
+            return None
+        for kernels in self._motion_grids():
+            gain = local_phase_evidence(self._plane, kernels) - everywhere
+            if gain < -_MARGIN:
+                return None
+        is_better = gain > max(_MARGIN, _MARGIN_SHARE * min(evidence, single.evidence))
+        return self._as_grid("varying motion", kernels) if is_better else None
+
+    def _motion_grids(self) -> Iterator[Array]:
+        """For the overview, each better than the last."""
+        typical = float(self._map.mean(self._map.posterior(KINDS != "defocus") @ SPREADS))
+        is_large = self._plane.size > _MOST_PIXELS and typical > _WIDEST_SPREAD / 4
+        scale = max(ceil(typical / _WIDEST_SPREAD), 1 + is_large)
+        small = replace(self.uniform, picture=reduced(self._plane, scale)[None], missing=None)
+        return (rescaled(each, scale) for each in motion_fields(small.levelled, self._map, scale))
+
+    def _as_grid(self, family: Family, kernels: Array) -> Selected:
         if kernels.shape[-1] == 1:
             return Selected("sharp")
-        kernels = rescaled(kernels, scale * self.reduction)
         is_linear = self.uniform.clips if self.uniform.is_linear is None else self.uniform.is_linear
-        return Selected(family, kernel=kernels, is_linear=is_linear)  # type: ignore[arg-type]
+        return Selected(family, kernel=rescaled(kernels, self.reduction), is_linear=is_linear)
 
     def _explains_defocus(self, single: Selected) -> bool:
         """Whether one kernel explains what looks like defocus. A shake in a loop looks so too."""
@@ -111,9 +124,6 @@ class BlindEstimator:
                 return self.uniform.finished(single)
         named = None if self.uniform.clips else self.uniform.named()
         return named or Selected("sharp" if self.diagnosis.is_sharp else "unknown")
-
-    def _evidence(self, kernels: Array) -> float:
-        return local_phase_evidence(self._plane, rescaled(kernels, 1 / self.reduction))
 
     @property
     def _has_moved(self) -> bool:

@@ -4,6 +4,8 @@ The classifier's straight lines are bent into paths, coarse to fine. A last step
 kernel near its path, for what a smooth path cannot show: uneven speed, and separate copies.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import ndimage
 
@@ -23,8 +25,11 @@ _LEVELS = (4, 5, 0), (2, 7, 0.3), (1, 1, 0.6)
 _RIDGE, _ROOM, _POOLING = 0.15, 3, 0.7
 
 
-def motion_field(plane: Array, found: BlurMap, scale: int = 1) -> Array:
-    """A grid of kernels, for a copy `scale` times smaller than the picture of the map."""
+def motion_fields(plane: Array, found: BlurMap, scale: int = 1) -> Iterator[Array]:
+    """A rough grid of kernels at under half of the cost, and then the finished one.
+
+    They are for a copy `scale` times smaller than the picture of the map.
+    """
     grid = grid_for(plane.shape, _SPACING)
     places = nodes(grid, [side * scale for side in plane.shape])
     lines, variances = _likeliest_lines(found.posterior(KINDS != "defocus", places), scale)
@@ -37,6 +42,8 @@ def motion_field(plane: Array, found: BlurMap, scale: int = 1) -> Array:
         path = trajectories.paths(terms / smaller)
         reaches = np.maximum(np.abs(path.real), np.abs(path.imag)).max(axis=-1)
         half = min(int(np.quantile(reaches, 0.97)) + 3, _WIDEST_HALF)
+        if smaller == 1:
+            yield trajectories.drawn(terms, half)
         fit = LocalFit(reduced(plane, smaller), grid, half, softness)
         for _ in range(rounds):
             equations = fit.normal_equations(trajectories.drawn(terms / smaller, half))
@@ -44,7 +51,7 @@ def motion_field(plane: Array, found: BlurMap, scale: int = 1) -> Array:
     kernels = trajectories.drawn(terms, half)
     kernels = _freed(kernels, fit.normal_equations(kernels))
     kernels[found.is_in_focus(places)] = np.pad([[1]], half)
-    return kernels
+    yield kernels
 
 
 def _likeliest_lines(posterior: Array, scale: int) -> tuple[Array, Array]:

@@ -100,7 +100,7 @@ class ModelSelection:
     def best(self) -> Selected:
         """A shake may still be rough."""
         works: list[Callable[[], Any]] = [partial(self._shake, self._widest), self._family]
-        shake, (family, spectrum) = in_parallel(works)
+        shake, (family, spectrum) = in_parallel(works, are_even=False)
         if shake.kernel is None:
             return family or (shake if spectrum.family == "sharp" else Selected("unknown"))
         if shake.evidence - by_chance(max(shake.kernel.shape)) > (

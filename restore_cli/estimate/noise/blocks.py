@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from restore_cli.arrays import Array
+from restore_cli.arrays import Array, median
 from restore_cli.estimate.noise import fitted
 from restore_cli.estimate.samples import sample_patches
 
@@ -104,23 +104,17 @@ class Blocks:
         least = min(len(self), _MIN_BLOCKS)
         count = max(least, len(self) // 4)
         for _ in range(3):
-            count = max(least, int(np.searchsorted(coarse, _median(fine[:count]))))
-        variance = _median(fine[:count])
+            count = max(least, int(np.searchsorted(coarse, median(fine[:count]))))
+        variance = median(fine[:count])
         # The median of a χ² variable is 1.25 times as uncertain as its mean; blocks overlap too.
         error = 1.5 * math.sqrt(2 / (_BANDS[2].sum() * count))
-        rise = _median(middle[:count]) / variance
+        rise = median(middle[:count]) / variance
         excess = variance * (rise - 1 - 2 * error)
         scene = min(max(excess, 0) / (_SCENE_RATIO - 1), fitted.MAX_SCENE_SHARE * variance)
-        texture = _median(coarse[:count]) / variance
+        texture = median(coarse[:count]) / variance
         mean = float(self.mean[order[:count]].mean())
         clipped = float((self.at_bottom + self.at_top)[order[:count]].mean())
         return Floor(variance, variance - scene, error, texture, mean, clipped, rise)
-
-
-def _median(values: Array) -> float:
-    """On a few hundred values, NumPy's own spends most of its time on checks."""
-    ordered = np.sort(values)
-    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
 def measure_blocks(image: Array, known: Array, low: float, span: float) -> Blocks:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore_cli.arrays import Array
+from restore_cli.arrays import Array, median
 from restore_cli.estimate.noise import fitted
 from restore_cli.estimate.samples import sample_patches
 from restore_cli.kernels.threads import in_bands
@@ -116,7 +116,7 @@ def _steady_rate(hits: Array, seen: Array) -> float:
     if counts.sum() < _MIN_HITS:
         return 0.0
     # Leave out tiles with more hits than a binomial allows: they hold something really black.
-    rate = float(np.median(counts / sizes))
+    rate = median(counts / sizes)
     for _ in range(3):
         kept = counts <= rate * sizes + 3 * np.sqrt(rate * sizes) + 2
         rate = float(counts[kept].sum() / sizes[kept].sum())

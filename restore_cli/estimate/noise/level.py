@@ -14,7 +14,7 @@ from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
-from restore_cli.arrays import Array
+from restore_cli.arrays import Array, median
 from restore_cli.estimate.noise import fitted
 from restore_cli.estimate.noise.blocks import Blocks, Floor, measure_blocks
 from restore_cli.estimate.noise.impulses import find_impulses
@@ -111,7 +111,7 @@ def estimate_noise(
 def _white_levels(blocks: Blocks) -> tuple[float, float]:
     """The floor without the picture's own finest detail and with it, as RMS over the channels."""
     variances = []
-    for channel in np.unique(blocks.channel):
+    for channel in np.flatnonzero(np.bincount(blocks.channel)):
         every = blocks[blocks.channel == channel]
         noisy = every.noisy()
         floor = noisy.unclipped(noisy.at_bottom + noisy.at_top).floor()
@@ -135,7 +135,7 @@ def _typical_level(blocks: Blocks) -> float:
     means = [floor.mean for floor in floors]
     variances = [floor.variance * (floor.rise < fitted.PLAIN_RISE) for floor in floors]
     brightnesses = np.linspace(means[0], means[-1], 4 * _BRIGHTNESS_BINS)
-    return math.sqrt(np.median(np.interp(brightnesses, means, variances)))
+    return math.sqrt(median(np.interp(brightnesses, means, variances)))
 
 
 def _floors_by_brightness(blocks: Blocks) -> list[Floor]:

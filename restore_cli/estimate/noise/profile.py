@@ -8,7 +8,7 @@ from math import exp
 
 import numpy as np
 
-from restore_cli.arrays import Array, block_sums
+from restore_cli.arrays import Array, block_sums, quantile
 from restore_cli.estimate.noise import fitted
 from restore_cli.estimate.samples import sample_patches
 from restore_cli.learned.network import session
@@ -103,7 +103,7 @@ def _room_for(profile: NoiseProfile, patches: Array, usable: Array) -> float:
     variances = block_sums(block_sums(diagonal**2))[usable] / 16
     expected = profile.at(cell_means(patches)[usable], 1)[FINE] ** 2
     ratios = variances / np.maximum(expected, np.finfo(np.float32).tiny)
-    return float(np.quantile(ratios, 1 / 3) / _THIRD_OF_CHI_SQUARED) ** 0.5
+    return float(quantile(ratios, 1 / 3) / _THIRD_OF_CHI_SQUARED) ** 0.5
 
 
 def charted_profile(chart: Array, picture: Array) -> NoiseProfile:
@@ -122,7 +122,7 @@ def charted_profile(chart: Array, picture: Array) -> NoiseProfile:
 
 def _usual_level(readings: Array) -> float:
     """A little over that of the quietest third, unless surer readings show that it is untypical."""
-    quiet = float(decode_levels(np.quantile(readings[COARSE], 1 / 3)))
+    quiet = float(decode_levels(np.array(quantile(readings[COARSE], 1 / 3))))
     usual = fitted.USUAL_RATIO * (quiet + _GREY_LEVEL)
     found, precisions = split_readings(readings, usual)
     (believed,) = _weighted_medians(found[COARSE], precisions[COARSE][:, None])
@@ -138,7 +138,7 @@ def _as_photographed(patches: Array, usable: Array) -> tuple[float, Array]:
 
 def _quiet_spread(patches: Array, usable: Array) -> float:
     """The standard deviation that a third of the cells stay under."""
-    return float(np.quantile(_cells(patches[len(patches) // 2]).std(axis=-1)[usable], 1 / 3))
+    return quantile(_cells(patches[len(patches) // 2]).std(axis=-1)[usable], 1 / 3)
 
 
 def _cells(patches: Array) -> Array:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from restore_cli.arrays import Array, pixel_sample
+from restore_cli.arrays import Array, pixel_sample, quantile
 from restore_cli.errors import InputError, SettingsError
 from restore_cli.estimate.noise import fitted
 from restore_cli.estimate.noise.level import is_evident
@@ -119,7 +119,7 @@ def _check(observation: Observation, plan: Plan) -> None:
         raise SettingsError(
             "the learned prior knows only planes; give --model tv-kl for a 3-D blur"
         )
-    if (largest := np.quantile(np.abs(pixel_sample(observation.data)), 0.9)) > _LARGEST_USUAL:
+    if (largest := quantile(np.abs(pixel_sample(observation.data)), 0.9)) > _LARGEST_USUAL:
         raise InputError(
             f"the learned prior needs white to be 1, and these values reach {largest:.4g}; "
             "scale them, or give --model tv-l2"
