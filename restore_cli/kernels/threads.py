@@ -105,16 +105,12 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_orders.cache_clear)
 
 
-def in_parallel(works: Sequence[Callable[[], T]], are_even: bool = True) -> list[T]:
-    """The results of independent pieces of work, which divide the threads among them.
-
-    Uneven ones may each use all threads, so that the cores of one that ends early are not idle.
-    """
+def in_parallel(works: Sequence[Callable[[], T]]) -> list[T]:
+    """The results of independent pieces of work, which share the threads."""
     if thread_count() == 1 or not works:
         return [work() for work in works]
     workers = min(thread_count(), len(works))
-    share = thread_count() // workers if are_even else None
-    with limited_threads(share), ThreadPoolExecutor(workers) as helpers:
+    with limited_threads(thread_count() // workers), ThreadPoolExecutor(workers) as helpers:
         futures = [helpers.submit(copy_context().run, work) for work in works]
         return [future.result() for future in futures]
 

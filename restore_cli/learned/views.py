@@ -17,10 +17,13 @@ from restore_cli.kernels.threads import in_parallel
 _ORIENTATIONS = 8
 # The views of a picture have at most so many pixels in all.
 _QUICKLY_DONE = 2**20
+# After a second view, grey gains under 0.04 dB. It gets more only if at least so many are quick.
+_NEARLY_FREE = 6
 
 
-def affordable_views(frame: Shape) -> int:
-    return min(max(_QUICKLY_DONE // prod(frame), 1), _ORIENTATIONS)
+def affordable_views(frame: Shape, is_grey: bool = False) -> int:
+    count = min(max(_QUICKLY_DONE // prod(frame), 1), _ORIENTATIONS)
+    return min(count, 2) if is_grey and count < _NEARLY_FREE else count
 
 
 def mean_of_views(networks: Sequence[Callable[..., Array]], *inputs: Array) -> Array:

@@ -18,7 +18,7 @@ from restore_cli.estimate.blur.defocus_field import defocus_field
 from restore_cli.estimate.blur.diagnosis import Diagnosis, diagnosis
 from restore_cli.estimate.blur.evidence import local_phase_evidence
 from restore_cli.estimate.blur.motion_field import motion_fields
-from restore_cli.estimate.blur.selection import Family, ModelSelection, Selected
+from restore_cli.estimate.blur.selection import LOPSIDED, Family, ModelSelection, Selected
 from restore_cli.estimate.blur.support import centred
 from restore_cli.estimate.border import inside_border
 from restore_cli.operators.blur import rescaled, spread
@@ -27,9 +27,8 @@ from restore_cli.operators.blur import rescaled, spread
 # a grid must gain over one kernel, at least and as a share of that one's evidence, since its many
 # weights gain something by chance. A rough grid that trails by that margin does not catch up.
 _CLEAR, _MARGIN, _MARGIN_SHARE = 0.06, 0.012, 0.7
-# Kernels fitted to real missed focus are lopsided by up to 0.06, and Köhler's looping shakes by 0.1
-# or more. A shake of less than this spread in pixels cannot be, and is also too small to ring.
-_LOPSIDED, _SMALL_SPREAD = 0.08, 3
+# A shake of less than this spread in pixels cannot be very lopsided, and is too small to ring.
+_SMALL_SPREAD = 3
 # A defocus is even if its size varies by less than this, as a standard deviation of its logarithm.
 _EVEN = 0.2
 # A path is followed in a copy of about so many pixels, in which its spread is at most this.
@@ -56,7 +55,7 @@ class BlindEstimator:
             return self._second_look()
         if not may_vary:
             return self.uniform.among_all()
-        single = self.uniform.best()
+        single = self.uniform.best(self._has_moved)
         if single.kernel is None:
             return self.varying()
         if not self._has_moved:
@@ -111,7 +110,7 @@ class BlindEstimator:
         if single.family != "shake":
             return self._is_even
         is_small = self._is_even and spread(single.kernel) < _SMALL_SPREAD
-        return self.uniform.asymmetry(single.kernel) > (_MARGIN if is_small else _LOPSIDED)
+        return self.uniform.asymmetry(single) > (_MARGIN if is_small else LOPSIDED)
 
     def _second_look(self) -> Selected:
         """For a blur that the map can miss: in an overview, a measurement, or an odd shake."""

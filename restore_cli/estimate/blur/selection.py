@@ -35,6 +35,9 @@ from restore_cli.operators.blur import spread
 # In pixels. Up to this spread, a kernel is the softness of any lens.
 _SHARP_SPREAD = 1.0
 _LEAST_SIDE = 64
+#: Kernels fitted to real missed focus are lopsided by up to 0.06, and Köhler's looping shakes by
+#: 0.1 or more.
+LOPSIDED = 0.08
 # Where lights leave less of the frame than this, they are taken for white paper.
 _LEAST_TRUSTED = 0.4
 
@@ -52,6 +55,10 @@ class Selected(NamedTuple):
     evidence: float = 0.0
     #: Whether the kernel is still to be refined.
     is_rough: bool = False
+
+
+def _beats_chance(shake: Selected, lead: float = 0) -> bool:
+    return shake.kernel is not None and shake.evidence - by_chance(max(shake.kernel.shape)) > lead
 
 
 @dataclass
@@ -72,9 +79,10 @@ class ModelSelection:
         """A Gaussian, a disc or a line, if one can be trusted."""
         return self._family()[0]
 
-    def asymmetry(self, kernel: Array) -> float:
+    def asymmetry(self, shake: Selected) -> float:
         """How much more evidence a kernel has than its mirror image. A lens's blur has none."""
-        kernel = centred(kernel)
+        assert shake.kernel is not None
+        kernel = centred(shake.kernel)
         blurred = Blurred(self.levelled, kernel)
         return phase_evidence(blurred, kernel) - phase_evidence(blurred, kernel[::-1, ::-1])
 
@@ -97,15 +105,20 @@ class ModelSelection:
             kernel = refined(light, kernel, widest, is_rough=bool(self.is_linear))
         return best._replace(kernel=kernel, is_linear=is_linear, is_rough=False)
 
-    def best(self) -> Selected:
-        """A shake may still be rough."""
-        works: list[Callable[[], Any]] = [partial(self._shake, self._widest), self._family]
-        shake, (family, spectrum) = in_parallel(works, are_even=False)
+    def best(self, has_moved: bool = False) -> Selected:
+        """A shake may still be rough. Where the camera `has_moved`, it is tried first."""
+        if has_moved:
+            shake = self._shake(self._widest)
+            # No Gaussian, disc or line can explain a lopsided blur.
+            if _beats_chance(shake) and self.asymmetry(shake) > LOPSIDED:
+                return shake
+            family, spectrum = self._family()
+        else:
+            works: list[Callable[[], Any]] = [partial(self._shake, self._widest), self._family]
+            shake, (family, spectrum) = in_parallel(works)
         if shake.kernel is None:
             return family or (shake if spectrum.family == "sharp" else Selected("unknown"))
-        if shake.evidence - by_chance(max(shake.kernel.shape)) > (
-            max(family.evidence, 0) if family else 0
-        ):
+        if _beats_chance(shake, max(family.evidence, 0) if family else 0):
             return shake
         return family or Selected("unknown")
 

@@ -265,7 +265,7 @@ def _passes(observation: Observation, plan: Plan, piece: tuple[slice, int]) -> I
         noise = NoiseProfile.white(level, len(picture)) if level else plan.noise_profile
         assert noise
         noise = noise.times(settings.strength**0.5)
-        views = affordable_views(observation.frame)
+        views = affordable_views(observation.frame, len(picture) == 1)
         if missing is not None and plan.spec.task == "denoise":
             result = denoised_cut_out(picture, noise, missing, views)
         else:
