@@ -4,6 +4,7 @@ The network has learned what grain looks like on top of texture, so it needs no 
 """
 
 from dataclasses import replace
+from functools import partial
 from math import exp
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from restore_cli.arrays import Array, block_sums, quantile
 from restore_cli.estimate.noise import fitted
 from restore_cli.estimate.samples import sample_patches
+from restore_cli.kernels.threads import in_parallel
 from restore_cli.learned.network import session
 from restore_cli.learned.noise_map import (
     COARSE,
@@ -35,6 +37,8 @@ from restore_cli.learned.planes import (
 TRAINED_SIDE, _STEP = 64, 32
 # These bound the cost. More are drawn than read, since some may be blank.
 _DRAWN, _READ = 192, 48
+# So many patches at a time stay in the cache, and need little fresh memory.
+_BATCH = 6
 _GREY_LEVEL = 1 / 255
 # The middle of the range of levels that it was trained on.
 _EASILY_READ = 10 / 255
@@ -60,8 +64,8 @@ def estimate_profile(
     else:
         knots = np.linspace(patches.min(), patches.max(), _BRIGHTNESSES)
         unit, seen = _as_photographed(patches, usable)
-    planes = np.stack([encode(patch, Hints()) for patch in seen.astype("f4").swapaxes(0, 1)])
-    readings = session("estimator").run(None, {"planes": planes})[0].swapaxes(0, 1)
+    batches = np.split(seen.astype("f4"), range(_BATCH, seen.shape[1], _BATCH), axis=1)
+    readings = np.concatenate(in_parallel([partial(_read, each) for each in batches]), axis=1)
     usual = _usual_level(readings[:, usable])
     found, precisions = split_readings(readings, usual)
     precisions *= usable
@@ -93,6 +97,11 @@ def estimate_profile(
     if white and not unevenness and profile.colouredness < fitted.UNEQUAL_BANDS:
         factor = min(factor, _room_for(profile, patches, usable))
     return replace(profile, unevenness=unevenness, error=error, factor=factor)
+
+
+def _read(patches: Array) -> Array:
+    planes = np.stack([encode(patch, Hints()) for patch in patches.swapaxes(0, 1)])
+    return session("estimator").run(None, {"planes": planes})[0].swapaxes(0, 1)
 
 
 def _room_for(profile: NoiseProfile, patches: Array, usable: Array) -> float:
