@@ -38,8 +38,11 @@ def test_clipped_gaussian_noise(name, std, rng):
 
 @pytest.mark.parametrize("std", [0.001, 0.005, 0.04])
 def test_floor_of_a_blurred_image(std, rng):
-    noise = estimate_noise(rng.normal(smoothed(CAMERA, 2), std))
-    assert noise.fine_std == pytest.approx(std, rel=0.05)
+    """Under the faintest noise few blocks are flat, and one estimate scatters by 5 %."""
+    blurred = smoothed(CAMERA, 2)
+    floors = [estimate_noise(rng.normal(blurred, std)).fine_std for _ in range(16)]
+    assert np.mean(floors) == pytest.approx(std, rel=0.03)
+    assert np.std(floors) < (0.06 if std < 0.005 else 0.03) * std
 
 
 @pytest.mark.parametrize("sigma", [0, 1, 3])
