@@ -19,7 +19,7 @@ from restore_cli.operators.elementary import Identity
 from restore_cli.operators.operator import Operator
 from restore_cli.problem.problem import Problem
 from restore_cli.problem.term import Term
-from restore_cli.solvers.driver import Solution
+from restore_cli.solvers.convex import Solution
 from restore_cli.solvers.saddle_point import SaddlePoint
 from restore_cli.tasks.api import (
     complete,

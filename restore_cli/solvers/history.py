@@ -1,15 +1,11 @@
 """What any solve records, and the reasons for which it can end. Importing this loads no kernel."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from math import inf
-from typing import Literal, NamedTuple, TypeVar
+from typing import Literal, NamedTuple
 
 from restore_cli.arrays import Blocks
-from restore_cli.stopwatch import clock
-
-T = TypeVar("T")
 
 StopReason = Literal[
     "certified",
@@ -72,32 +68,3 @@ class Monitor:
     #: Takes the place of the stopping rule: whether a record is good enough.
     until: Callable[[Record], bool] | None = None
     max_seconds: float = inf
-
-
-@dataclass
-class Logbook:
-    """The records of one run, and the seconds that its own work has taken."""
-
-    monitor: Monitor
-    records: list[Record] = field(default_factory=list)
-    seconds: float = 0.0
-
-    @contextmanager
-    def timed(self, counts: bool = True) -> Iterator[None]:
-        began = clock()
-        yield
-        self.seconds += counts * (clock() - began)
-
-    def each_timed(self, iterates: Iterator[T]) -> Iterator[T]:
-        """Making them counts, and what the caller does with them does not."""
-        while True:
-            with self.timed():
-                iterate = next(iterates, None)
-            if iterate is None:
-                return
-            yield iterate
-
-    def add(self, record: Record) -> None:
-        self.records.append(record)
-        if self.monitor.callback:
-            self.monitor.callback(record)

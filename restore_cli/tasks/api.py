@@ -18,7 +18,7 @@ from restore_cli.arrays import Array
 from restore_cli.errors import SettingsError
 from restore_cli.problem.problem import Problem
 from restore_cli.solvers.algorithms import rpdha1, rpdha2
-from restore_cli.solvers.driver import Solution, run
+from restore_cli.solvers.convex import Solution, run
 from restore_cli.solvers.history import Monitor
 from restore_cli.spec.applicable import SOLVER, TASK_KEYWORDS
 from restore_cli.spec.keywords import from_keywords

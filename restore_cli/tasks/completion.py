@@ -10,7 +10,7 @@ from restore_cli.errors import InputError
 from restore_cli.kernels.threads import serial_blas
 from restore_cli.models.low_rank import completion_problem
 from restore_cli.notes import note, warn
-from restore_cli.solvers.driver import run
+from restore_cli.solvers.convex import run
 from restore_cli.solvers.history import Monitor
 from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import build, to_layer

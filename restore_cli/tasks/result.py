@@ -12,7 +12,7 @@ from restore_cli.spec.schema import Spec
 from restore_cli.tasks.plan import Plan
 
 if TYPE_CHECKING:
-    from restore_cli.solvers.driver import Solution
+    from restore_cli.solvers.convex import Solution
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from restore_cli.errors import InputError, SettingsError
 from restore_cli.holes import smooth_fill
 from restore_cli.models.two_colours import cut_problem
 from restore_cli.notes import note
-from restore_cli.solvers.driver import run
+from restore_cli.solvers.convex import run
 from restore_cli.solvers.history import Monitor
 from restore_cli.spec.schema import Spec
 from restore_cli.spec.settings import updated

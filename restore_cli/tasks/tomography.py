@@ -13,7 +13,7 @@ from restore_cli.models.image import ImageData, ImageProblem
 from restore_cli.notes import note
 from restore_cli.operators.geometry import default_detectors
 from restore_cli.operators.projector import Projector
-from restore_cli.solvers.driver import Solution, run
+from restore_cli.solvers.convex import Solution, run
 from restore_cli.solvers.history import Monitor
 from restore_cli.spec.applicable import WITHOUT_SOLVER
 from restore_cli.spec.schema import Spec

@@ -6,7 +6,7 @@ from restore_cli.arrays import Array
 from restore_cli.errors import InputError, SettingsError
 from restore_cli.models.flow import TransportProblem
 from restore_cli.notes import note
-from restore_cli.solvers.driver import run
+from restore_cli.solvers.convex import run
 from restore_cli.solvers.history import Monitor
 from restore_cli.spec.settings import build, to_layer
 from restore_cli.stopwatch import clock

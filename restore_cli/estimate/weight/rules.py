@@ -24,7 +24,7 @@ from restore_cli.estimate.weight.crops import in_one_strip, representative_crops
 from restore_cli.estimate.weight.ringing import can_show, ringing
 from restore_cli.models.image import ImageData, ImageModel, ImageProblem
 from restore_cli.operators.convolution import Convolution
-from restore_cli.solvers.driver import Solution, run
+from restore_cli.solvers.convex import Solution, run
 from restore_cli.spec.schema import SolverSpec
 
 _TRIAL = SolverSpec(tol=2e-3, max_iter=150)

@@ -82,7 +82,7 @@ def _run_many(jobs: Sequence[Job], peers: Sequence[Job]) -> Outcomes:
         yield attempt_among_many(next(shared))
         jobs = jobs[1:]
     elif FORKS:
-        import_module("restore_cli.solvers.driver")
+        import_module("restore_cli.solvers.convex")
     from restore_cli.jobs.workers.processes import Processes
 
     # Even one at a time, jobs run in a worker, so that a crash ends only its own.

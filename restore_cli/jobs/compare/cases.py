@@ -14,7 +14,7 @@ from restore_cli.errors import CodeError, InputError, SettingsError
 from restore_cli.jobs.compare.grid import Point, Variant
 from restore_cli.models.examples import EXAMPLES
 from restore_cli.problem.problem import Problem
-from restore_cli.solvers.driver import run
+from restore_cli.solvers.convex import run
 from restore_cli.solvers.history import Monitor
 from restore_cli.spec import own_code
 from restore_cli.spec.keywords import from_keywords

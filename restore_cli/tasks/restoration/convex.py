@@ -13,7 +13,7 @@ from restore_cli.models.image import ImageData, ImageModel, ImageProblem
 from restore_cli.models.variation import Regulariser, Smoothness
 from restore_cli.notes import note, warn
 from restore_cli.operators.convolution import affordable_margins
-from restore_cli.solvers.driver import run
+from restore_cli.solvers.convex import run
 from restore_cli.solvers.history import Monitor
 from restore_cli.spec.schema import Fit, ModelSpec, SolverSpec
 from restore_cli.stopwatch import clock

@@ -22,7 +22,8 @@ from restore_cli.learned.noise_map import NoiseProfile
 from restore_cli.learned.views import affordable_views
 from restore_cli.notes import collected, note
 from restore_cli.operators.blur import PsfGrid
-from restore_cli.solvers.history import Logbook, Monitor, Record
+from restore_cli.solvers.driver import Check, Driver
+from restore_cli.solvers.history import Monitor, Record
 from restore_cli.spec.applicable import CONVEX_ONLY
 from restore_cli.spec.keywords import KEYWORDS, flag_name
 from restore_cli.spec.schema import Spec
@@ -54,6 +55,8 @@ _REFINERS_LEVEL = 0.02
 
 #: A picture after a pass, and the sum of the squares that it leaves unexplained.
 Pass = tuple[Array, float]
+#: The channels and the slice that a network takes at once.
+Piece = tuple[slice, int]
 
 
 class Learned:
@@ -71,21 +74,25 @@ class Learned:
     def solve(
         self, observation: Observation, plan: Plan, reference: Array | None, monitor: Monitor
     ) -> Result:
-        spec, log = plan.spec, Logbook(monitor)
+        spec, driver = plan.spec, Driver(monitor)
         lam = spec.model.lam or max(plan.noise or 0, _ROUNDING) ** -2 / spec.model.strength
         image = np.empty(observation.data.shape, np.result_type(observation.data, np.float32))
-        for piece in _pieces(observation, plan):
+
+        def checks(piece: Piece) -> Iterator[Check]:
             before = observation.data[piece]
             # Grey that is stored as RGB is restored as grey, and so stays grey.
             seen = (slice(0, 1), piece[1]) if len(before) == 3 and is_grey(before) else piece
-            for restored, squares in log.each_timed(_passes(observation, plan, seen)):
+            for restored, squares in driver.each_timed(_passes(observation, plan, seen)):
                 picture = np.broadcast_to(restored, before.shape)
                 change = _norm(picture, before) / (_norm(picture) or 1)
                 image[piece] = picture
                 before = image[piece]
                 scores = () if reference is None else metrics.errors(picture, reference[piece])
-                number = len(log.records) + 1
-                log.add(Record(number, log.seconds, change, lam / 2 * squares, None, 0, *scores))
+                number, fit = len(driver.records) + 1, lam / 2 * squares
+                yield Check(Record(number, driver.seconds, change, fit, None, 0, *scores))
+
+        # A piece gets its first pass even after a limit, so that the image is whole.
+        reasons = [driver.run(checks(piece)) for piece in _pieces(observation, plan)]
         if spec.model.exact:
             # Single precision must not touch the last digits of pixels that are kept.
             unknown = observation.unknown(plan)
@@ -95,12 +102,12 @@ class Learned:
             spec,
             spec.model.name,
             "plug-and-play",
-            "passes_done",
-            len(log.records),
-            log.seconds,
-            log.records[-1].objective,
+            next((each for each in reasons if each != "passes_done"), "passes_done"),
+            len(driver.records),
+            driver.seconds,
+            driver.records[-1].objective,
             None,
-            log.records,
+            driver.records,
             lam=float(f"{lam:.4g}"),
             noise=plan.noise,
             psf=plan.kernel,
@@ -203,9 +210,7 @@ def _fits_badly(observation: Observation, plan: Plan) -> bool:
     return left > _MORE_THAN_NOISE * hypot(measured.fine_std, _LEAST_MISFIT)
 
 
-def _blurred(
-    observation: Observation, plan: Plan, piece: tuple[slice, int]
-) -> "BlurredObservation":
+def _blurred(observation: Observation, plan: Plan, piece: Piece) -> "BlurredObservation":
     from restore_cli.learned.deblurring import BlurredObservation
 
     assert plan.kernel is not None
@@ -218,19 +223,19 @@ def _blurred(
     )
 
 
-def _pieces(observation: Observation, plan: Plan) -> list[tuple[slice, int]]:
+def _pieces(observation: Observation, plan: Plan) -> list[Piece]:
     """The network takes a colour plane or a grey one. Other channels, and slices, go one by one."""
     channels, depth = observation.data.shape[:2]
     step = 3 if channels == 3 and plan.spec.model.color == "opponent" else 1
     return [(slice(c, c + step), z) for z in range(depth) for c in range(0, channels, step)]
 
 
-def _middle_piece(observation: Observation, plan: Plan) -> tuple[slice, int]:
+def _middle_piece(observation: Observation, plan: Plan) -> Piece:
     pieces = _pieces(observation, plan)
     return pieces[len(pieces) // 2]
 
 
-def _passes(observation: Observation, plan: Plan, piece: tuple[slice, int]) -> Iterator[Pass]:
+def _passes(observation: Observation, plan: Plan, piece: Piece) -> Iterator[Pass]:
     settings = plan.spec.model
     level = settings.lam and settings.lam**-0.5
     if isinstance(plan.blur, PsfGrid):

@@ -325,3 +325,11 @@ def test_a_real_straight_motion_leaves_no_ripples_on_the_wall_beside_it(restore)
         restore(f"deblur in.jpg --no-varying {flags} -o out.png --overwrite")
         ripples.append((load("out.png") - load("in.jpg"))[90:220, :120].std())
     assert ripples[0] < ripples[1] / 2
+
+
+def test_a_comparisons_time_limit_stops_the_learned_passes_too():
+    blurred = rc.degrade(np.random.default_rng(0).random((48, 48)), sigma=1, noise=0.01)
+    settings = {"sigma": 1, "model": "learned", "task": "deblur", "repeats": 0}
+    whole, cut = (rc.compare(blurred, **settings, max_seconds=s).results[0] for s in (1e3, 1e-9))
+    assert (whole.stop_reason, cut.stop_reason) == ("passes_done", "time_limit")
+    assert cut.iterations == 1 < whole.iterations
