@@ -151,7 +151,7 @@ def good_photographs() -> Rows:
             before = texture(np.asarray(ImageOps.exif_transpose(Image.open(path))) / 255)
             busy = before > np.quantile(before, 0.75)
             kept.append(np.sqrt(texture(restored(task, path))[busy] / before[busy]).mean())
-        yield f"texture kept in good photos by {task}", f"{min(kept):.2f}", "at worst"
+        yield f"texture kept in good photos by {task}", f"{min(kept):.3f}", "at worst"
 
 
 def compression() -> Rows:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from restore_cli.arrays import Array, Shape, fast_size
+from restore_cli.estimate.blur.paper import paper_level
 from restore_cli.operators.padded_grid import (
     PaddedGrid,
     gradient,
@@ -103,10 +104,6 @@ class Blurred:
         penalty = ridge * float(normal[far]) + floor
         step = non_negative_step(kernel, normal, lags(slope, grid.shape, reach), penalty)
         return step if step.any() else kernel
-
-
-def paper_level(plane: Array) -> float:
-    return float(np.quantile(plane[::2, ::2], 0.97))
 
 
 def non_negative_step(

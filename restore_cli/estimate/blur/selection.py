@@ -12,16 +12,16 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from restore_cli.arrays import Array
-from restore_cli.estimate.blur.alternation import Blurred, paper_level
+from restore_cli.estimate.blur.alternation import Blurred
 from restore_cli.estimate.blur.evidence import KernelScorer, by_chance, overfit, phase_evidence
 from restore_cli.estimate.blur.families import BlurEstimate, estimate_blur
 from restore_cli.estimate.blur.levelling import away_from, levelled, reweighted
+from restore_cli.estimate.blur.paper import is_mostly_paper, paper_level
 from restore_cli.estimate.blur.residuals import acted_on_light
 from restore_cli.estimate.blur.shake import (
     FRAME_PER_KERNEL,
     WIDEST,
     estimate_shake,
-    may_be_page,
     refined,
 )
 from restore_cli.estimate.blur.streaks import streak_kernel
@@ -197,7 +197,7 @@ class ModelSelection:
     def _trust(self) -> Array | None:
         """A weight for each pixel, which is low around clipped lights."""
         brightest = self.picture.max(axis=0)
-        is_white_page = paper_level(brightest) > CLIPPED and may_be_page(self._grey)
+        is_white_page = paper_level(brightest) > CLIPPED and is_mostly_paper(self._grey)
         lights = clipped_lights(brightest) if self.clips and not is_white_page else None
         trust = away_from(lights) if lights is not None and lights.any() else None
         return trust if trust is not None and trust.mean() > _LEAST_TRUSTED else None

@@ -8,14 +8,15 @@ on part of Levin's, Köhler's and Lai's sets.
 
 from functools import cache, partial
 from math import ceil, log2
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from PIL import Image
 
 from restore_cli.arrays import Array
-from restore_cli.estimate.blur.alternation import Blurred, paper_level
+from restore_cli.estimate.blur.alternation import Blurred
 from restore_cli.estimate.blur.evidence import KernelScorer, by_chance, overfit
+from restore_cli.estimate.blur.paper import evenly_lit
 from restore_cli.estimate.blur.support import centred, pruned, with_room
 from restore_cli.kernels.threads import in_parallel
 from restore_cli.learned.deblurring import BlurredObservation, Deblurring
@@ -37,25 +38,18 @@ class Attempt(NamedTuple):
     first_width: int
     #: The share of the greatest width that is allowed.
     share: float
-    #: Whether it sees the picture with its contrast levelled.
-    is_levelled: bool
-    is_page: bool = False
+    #: It sees the picture as it is, with its contrast levelled, or as ink on evenly lit paper.
+    view: Literal["plain", "levelled", "page"]
     rounds: int = 5
 
 
 # The alternation has many fixed points. Each attempt finds some kernels that the others miss.
 _ATTEMPTS = (
-    Attempt(0.035, 0.3, 14, 1, is_levelled=False),
-    Attempt(0.06, 0.6, 7, 1, is_levelled=True),
-    Attempt(0.07, 0.3, 12, 0.5, is_levelled=True),
-)
-# Dense print has edges everywhere, so it takes the paper to tell a kernel. A picture may be a page
-# if this share of it is near its brightest level, within this share of its standard deviation.
-_LEAST_PAPER, _NEAR_PAPER = 0.25, 0.25
-# Chosen on Lai's four pages.
-_PAGE_ATTEMPTS = tuple(
-    Attempt(contrast, 0.1, 7, share, is_levelled=False, is_page=True, rounds=rounds)
-    for contrast, share, rounds in ((0.06, 0.7, 6), (0.06, 0.7, 7), (0.04, 1, 7))
+    Attempt(0.035, 0.3, 14, 1, "plain"),
+    Attempt(0.06, 0.6, 7, 1, "levelled"),
+    Attempt(0.07, 0.3, 12, 0.5, "levelled"),
+    # Dense print has edges everywhere, so it takes the paper to tell a kernel.
+    Attempt(0.06, 0.1, 7, 0.7, "page", rounds=7),
 )
 # They all run up to the first copy that has about this many pixels, and the best goes on alone.
 _MULTISTART_PIXELS = 120_000
@@ -76,12 +70,13 @@ _LEARNED_STD = 0.154
 
 def estimate_shake(plane: Array, levelled: Array, widest: int) -> Array:
     """A rough kernel, at most `widest` pixels wide, for a grey picture that is not constant."""
-    pyramids = _Pyramid(plane, widest), _Pyramid(levelled, widest)
+    views = {"plain": plane, "levelled": levelled, "page": evenly_lit(plane)}
+    pyramids = {name: _Pyramid(view, widest) for name, view in views.items()}
     finish = max(int(log2(plane.size / _MULTISTART_PIXELS)), 0)
-    scorer = KernelScorer(pyramids[True].copy(finish))
+    scorer = KernelScorer(pyramids["levelled"].copy(finish))
 
     def attempted(attempt: Attempt) -> tuple[float, Array, Attempt]:
-        pyramid, kernel = pyramids[attempt.is_levelled], None
+        pyramid, kernel = pyramids[attempt.view], None
         for level in range(max(pyramid.top(attempt), finish), finish - 1, -1):
             kernel = pyramid.fitted(kernel, level, attempt, attempt.rounds)
         assert kernel is not None
@@ -89,18 +84,13 @@ def estimate_shake(plane: Array, levelled: Array, widest: int) -> Array:
         return scorer.evidence(centred(kernel)).total - chance, kernel, attempt
 
     progress(0, "estimating the blur", finish + 1)
-    attempts = _ATTEMPTS + _PAGE_ATTEMPTS * may_be_page(plane)
-    found = in_parallel([partial(attempted, attempt) for attempt in attempts])
+    found = in_parallel([partial(attempted, attempt) for attempt in _ATTEMPTS])
     _, kernel, attempt = max(found, key=lambda each: each[0])
     for done, level in enumerate(reversed(range(finish)), 1):
         progress(done, "estimating the blur", finish + 1)
-        pyramid = pyramids[not attempt.is_page]
+        pyramid = pyramids["page" if attempt.view == "page" else "levelled"]
         kernel = pyramid.fitted(kernel, level, attempt._replace(share=1), _LATE_ROUNDS)
     return kernel
-
-
-def may_be_page(plane: Array) -> bool:
-    return bool(np.mean(plane > paper_level(plane) - _NEAR_PAPER * plane.std()) > _LEAST_PAPER)
 
 
 class _Pyramid:
@@ -126,7 +116,7 @@ class _Pyramid:
         for count in range(rounds):
             way_left = min((level + 1 - count / rounds) / (self.top(attempt) + 1), 1)
             cost = _LAST_COST * (_FIRST_COST / _LAST_COST) ** way_left
-            _, edges = blurred.latent(kernel, cost, attempt.is_page)
+            _, edges = blurred.latent(kernel, cost, attempt.view == "page")
             kernel = pruned(blurred.refitted(kernel, edges, attempt.ridge, _RIDGE_FLOOR), _FAINTEST)
         return with_room(kernel, 0, widest)
 

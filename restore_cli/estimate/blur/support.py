@@ -8,20 +8,29 @@ from restore_cli.arrays import Array
 # Chosen, like the numbers of `shake`, by the likeness of estimated kernels to known ones.
 # Smoothing by this many pixels lets a faint trail stand out from specks as bright.
 _TRAIL_WIDTH = 0.6
-# The share of the cut-off that is also taken from what stays, as haze lies under that too.
-_HAZE = 0.3
-_LEAST_ISLAND = 0.02
+# Shares: of the mean weight, below which there is only haze; and of the mass, for an island.
+_HAZE, _LEAST_ISLAND = 0.03, 0.02
 
 
 def pruned(kernel: Array, faintest: float) -> Array:
     """Without what is below `faintest` times the typical weight, nor islands of little mass."""
     smooth = ndimage.gaussian_filter(kernel, _TRAIL_WIDTH)
-    cut = faintest * float((kernel * smooth).sum() / kernel.sum())
+    cut = faintest * _typical_weight(kernel, smooth)
     islands, _ = ndimage.label(smooth > cut, np.ones((3, 3)))
     masses = np.bincount(islands.ravel(), kernel.ravel())
     masses[0] = 0
-    kept = masses >= min(_LEAST_ISLAND * masses.sum(), masses.max())
-    return _normalised(np.maximum(kernel - _HAZE * cut, 0) * kept[islands])
+    kept = (masses >= min(_LEAST_ISLAND * masses.sum(), masses.max()))[islands]
+    # The haze around the trail lies under it too. It is thicker there than in the corners.
+    haze = 2 * kernel[~kept].sum() / max(np.count_nonzero(~kept), 1)
+    return _normalised(np.maximum(kernel - min(haze, cut), 0) * kept)
+
+
+def _typical_weight(kernel: Array, smooth: Array) -> float:
+    """The mean over its mass, unless a point at which the camera rested outshines the trail."""
+    mean, is_seen = np.average(smooth, weights=kernel), kernel > 0
+    is_seen &= smooth > _HAZE * mean
+    median = np.quantile(smooth[is_seen], 0.5, weights=kernel[is_seen], method="inverted_cdf")
+    return float(min(mean, 2 * median))
 
 
 def trimmed(kernel: Array) -> Array:

@@ -13,7 +13,7 @@ import restore_cli as rc
 from restore_cli.estimate.blur.blind import BlindEstimator
 from restore_cli.estimate.blur.evidence import KernelScorer
 from restore_cli.estimate.blur.selection import ModelSelection
-from restore_cli.estimate.blur.support import centred, with_room
+from restore_cli.estimate.blur.support import centred, pruned, with_room
 from restore_cli.operators.blur import rescaled, spread
 
 CAMERA = skimage.data.camera()[30:350, 100:420] / 255
@@ -31,6 +31,14 @@ def test_a_curved_shake_is_found_with_its_size(size):
     assert found.family == "shake" and not found.is_linear
     assert likeness(found.kernel, hook(size)) > 0.92
     assert spread(found.kernel) == pytest.approx(spread(hook(size)), rel=0.2)
+
+
+def test_pruning_keeps_the_share_of_a_faint_trail_from_a_point_of_rest(rng):
+    kernel = np.zeros((31, 61))
+    kernel[15, 10:50], kernel[15, 10] = 0.6 / 39, 0.4
+    found = pruned(kernel + 1e-4 * rng.random(kernel.shape), 0.12)
+    assert found[15, 11:50].sum() == pytest.approx(0.6, abs=0.01)
+    assert not found[:12].any()
 
 
 def test_noise_and_compression_do_not_derail_it():
