@@ -25,8 +25,8 @@ from restore_cli.operators.blur import rescaled, spread
 
 # Read off the GoPro frames and Köhler's set: the evidence that settles it for one kernel; and what
 # a grid must gain over one kernel, at least and as a share of that one's evidence, since its many
-# weights gain something by chance. A rough grid that trails by that margin does not catch up.
-_CLEAR, _MARGIN, _MARGIN_SHARE = 0.06, 0.012, 0.7
+# weights gain something by chance. A rough grid that trails by twice that does not catch up.
+_CLEAR, _MARGIN, _MARGIN_SHARE = 0.06, 0.012, 0.5
 # A shake of less than this spread in pixels cannot be very lopsided, and is too small to ring.
 _SMALL_SPREAD = 3
 # A defocus is even if its size varies by less than this, as a standard deviation of its logarithm.
@@ -85,7 +85,7 @@ class BlindEstimator:
             return None
         for kernels in self._motion_grids():
             gain = local_phase_evidence(self._plane, kernels) - everywhere
-            if gain < -_MARGIN:
+            if gain < -2 * _MARGIN:
                 return None
         is_better = gain > max(_MARGIN, _MARGIN_SHARE * min(evidence, single.evidence))
         return self._as_grid("varying motion", kernels) if is_better else None
