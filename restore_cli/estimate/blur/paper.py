@@ -24,7 +24,8 @@ def evenly_lit(plane: Array) -> Array:
     height, width = (side // _BLOCKS for side in plane.shape)
     blocks = plane[: _BLOCKS * height, : _BLOCKS * width].reshape(_BLOCKS, height, _BLOCKS, width)
     levels = np.quantile(blocks[:, ::2, :, ::2], _BRIGHTEST, axis=(1, 3)).ravel()
-    terms = polyvander2d(*(np.indices((_BLOCKS, _BLOCKS)).reshape(2, -1) + 0.5), (2, 2))
+    rows, columns = np.indices((_BLOCKS, _BLOCKS)).reshape(2, -1) + 0.5
+    terms: Array = polyvander2d(rows, columns, [2, 2])
     weights = np.ones(len(levels))
     for _ in range(_REFITS):
         # Towards the upper quartile, since a block that is full of print shows no paper.
