@@ -33,7 +33,7 @@ def pixel_sample(image: Array) -> Array:
 
 
 def quantile(values: Array, share: float) -> float:
-    """As NumPy's, which on a few values spends its time on checks and on loading `numpy.ma`."""
+    """For a few finite values, on which NumPy's spends its time on checks and on loading `ma`."""
     ordered, (below, part) = np.sort(values, axis=None), divmod(share * (values.size - 1), 1)
     low, high = float(ordered[int(below)]), float(ordered[int(below) + (part > 0)])
     return low + part * (high - low)

@@ -16,6 +16,7 @@ from restore_cli.learned.flat_start import flat_start
 from restore_cli.learned.least_squares import chord_step, fit_step
 from restore_cli.learned.network import cleaned
 from restore_cli.learned.planes import Hints
+from restore_cli.learned.unrolled_planes import TYPICAL_DISTANCE, TYPICAL_STEP
 from restore_cli.learned.views import oriented
 from restore_cli.light import slope_at, to_encoded, to_linear
 from restore_cli.operators.padded_grid import PaddedGrid, power
@@ -37,8 +38,6 @@ _STEPS_AT_START, _STEPS = 5, 2
 # The steps that make up for the tone curve, and the most of each that is taken. Chosen on simulated
 # shakes of six photographs.
 _CHORD_STEPS, _DAMPING = 2, 0.8
-# The start takes a photograph's steps to be about this large, up to a distance of so many pixels.
-_TYPICAL_STEP, _TYPICAL_DISTANCE = 0.05, 18
 # The network is least sure near the edge of what it is given, so that edge is kept away.
 _SPARE = 8
 # The orientations that keep the grid's shape.
@@ -160,8 +159,8 @@ class Deblurring:
         """A linear deblurring with a smooth prior, which also guesses the unseen margin."""
         grid, data = self.grid, self.blurred.data[channel]
         self.scene[channel] = mean = data.mean()
-        roughness = grid.laplacian + _TYPICAL_DISTANCE**-2
-        smooth, penalty = roughness**-0.5, (self.noise / _TYPICAL_STEP) ** 2
+        roughness = grid.laplacian + TYPICAL_DISTANCE**-2
+        smooth, penalty = roughness**-0.5, (self.noise / TYPICAL_STEP) ** 2
         residual, seen = grid.padded(data - mean), self._on_grid(self.seen[channel])
         change = fit_step(grid, self.blur * smooth, residual, seen, penalty, _STEPS_AT_START)
         self._move(channel, grid.filtered(change, smooth), penalty * roughness)

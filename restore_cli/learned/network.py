@@ -24,7 +24,7 @@ REACH = 48
 _PIECE_VALUES = 8 * 820**2
 # Up to 0.6 GB lies idle, which matters beside a picture of this many values.
 _WORTH_MAKING_ROOM = 2**24
-_LOADING = Lock()
+_LOADING: dict[int, Lock] = {}
 
 #: Writes the planes for a window of the picture into an array.
 Encoder = Callable[[Window, Array], object]
@@ -91,7 +91,8 @@ def _mirrored(length: int) -> Array:
 
 def session(name: str) -> Any:
     """The onnxruntime session of `weights/NAME.onnx`, which is loaded once."""
-    with _LOADING:
+    # A lock for each process, since a fork can copy one that another thread holds.
+    with _LOADING.setdefault(os.getpid(), Lock()):
         return _session(name, thread_count(), os.getpid())
 
 

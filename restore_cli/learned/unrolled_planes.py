@@ -26,7 +26,7 @@ BRIGHTEST = 3
 # At this level the filters are the refiner's, and the network is told what its parent usually was.
 _USUAL_LEVEL, _PARENTS_LEVEL = 0.007, 20 / 255
 # The margin is guessed for a scene whose steps are about this large, up to so many pixels apart.
-_TYPICAL_STEP, _TYPICAL_DISTANCE, _MARGIN_STEPS = 0.05, 18, 4
+TYPICAL_STEP, TYPICAL_DISTANCE, _MARGIN_STEPS = 0.05, 18, 4
 # Keeps the logarithm of a flat area's slope finite.
 _FLAT = 5e-4
 
@@ -128,7 +128,7 @@ class Unrolled:
         return self.grid.filtered(plane, self.blur.conj())
 
     def _guess_unseen(self) -> None:
-        scene = _TYPICAL_STEP**2 / (self.grid.laplacian + _TYPICAL_DISTANCE**-2)
+        scene = TYPICAL_STEP**2 / (self.grid.laplacian + TYPICAL_DISTANCE**-2)
         variances = power(self.blur) * scene + self._level**2
         for plane, seen in zip(self.observed, self.seen, strict=True):
             mean, weights = plane.mean(), seen.astype(np.float32)

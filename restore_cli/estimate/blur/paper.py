@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial.polynomial import polygrid2d, polyvander2d
 
-from restore_cli.arrays import Array, quantile
+from restore_cli.arrays import Array
 
 # Chosen on Lai's pages. Paper is as bright as this quantile, to within this share of the picture's
 # standard deviation, and a page shows at least this share of it.
@@ -12,7 +12,7 @@ _BLOCKS, _REFITS = 8, 6
 
 
 def paper_level(plane: Array) -> float:
-    return quantile(plane[::2, ::2], _BRIGHTEST)
+    return float(np.quantile(plane[::2, ::2], _BRIGHTEST))
 
 
 def is_mostly_paper(plane: Array) -> bool:
