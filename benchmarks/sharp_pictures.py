@@ -23,8 +23,8 @@ def sharp_pictures() -> Iterator[tuple[str, Image.Image]]:
     larger = [(name, each) for name, each in (samples | photos).items() if min(each.size) >= 300]
     for number in range(96):
         name, photo = larger[number % len(larger)]
-        width, height = rng.integers(160, 300, 2)
-        left, top = rng.integers(np.subtract(photo.size, (width, height)))
+        width, height = rng.integers(160, 300, 2).tolist()
+        left, top = rng.integers(np.subtract(photo.size, (width, height))).tolist()
         yield f"{name}-{number}", photo.crop((left, top, left + width, top + height))
 
 

@@ -30,11 +30,11 @@ class BlurredPhoto(NamedTuple):
     blur: Psf | PsfGrid | None
 
 
-def blurred_photo(seed: int, shares: dict[str, float]) -> BlurredPhoto:
+def blurred_photo(seed: int, shares: dict[str, float], least_side: int = 230) -> BlurredPhoto:
     """`shares` says how often each kind of blur is drawn."""
     rng, paths = np.random.default_rng(seed), sorted(data_folder("training").iterdir())
     kind = str(rng.choice(list(shares), p=np.divide(list(shares.values()), sum(shares.values()))))
-    scene = _scene(Image.open(paths[seed % len(paths)]).convert("RGB"), rng)
+    scene = _scene(Image.open(paths[seed % len(paths)]).convert("RGB"), rng, least_side)
     camera, blur = Camera.at_random(rng), _blur(kind, scene.shape, rng)
     light = camera.light(rng, scene[None])[:, None]
     blurred = Acquisition(blur).blurred(light)
@@ -46,14 +46,15 @@ def blurred_photo(seed: int, shares: dict[str, float]) -> BlurredPhoto:
     return BlurredPhoto(kind, camera.developed(light[0, 0][None])[0], seen, blur)
 
 
-def _scene(photo: Image.Image, rng: Generator) -> np.ndarray:
+def _scene(photo: Image.Image, rng: Generator, least_side: int) -> np.ndarray:
     """Any size of crop, around one of the more detailed places. At times it is a drawing."""
     if rng.random() < 0.08:
         return np.asarray(draw(rng, photo).convert("L"), np.float32) / 255
-    zoom = rng.uniform(0.6, 1.2)
+    zoom = rng.uniform(0.6 if least_side < 400 else 1, 1.2)
     photo = photo.convert("L").resize([round(zoom * side) for side in photo.size])
     grey = np.asarray(photo, np.float32) / 255
-    size = np.minimum((np.array([1, 1.3]) * log_uniform(rng, 230, 800)).astype(int), grey.shape)
+    wanted = np.array([1, 1.3]) * log_uniform(rng, least_side, 800)
+    size = np.minimum(wanted.astype(int), grey.shape)
     corners = rng.integers(np.subtract(grey.shape, size) + 1, size=(3, 2))
     crops = [grey[y : y + size[0], x : x + size[1]] for y, x in corners]
     return max(crops, key=lambda each: np.mean(np.diff(each[::4]) ** 4))
@@ -74,6 +75,11 @@ def _blur(kind: str, frame: tuple[int, ...], rng: Generator) -> Psf | PsfGrid | 
             return Psf(psf.random_shake(int(extent), rng))
         case "lens":
             return _depth_of_field(frame, rng)
+        case "deep scene":
+            return _near_and_far(frame, rng)
+        case "travelling":
+            tremor, roll, depth = log_uniform(rng, 0.05, 0.8), rng.random(), rng.uniform(0.4, 1.3)
+            return _moved(frame, rng, rng.uniform(20, 70), tremor, roll, depth)
         case "rolling shake":
             return _moved(frame, rng, extent, rng.uniform(0.6, 2), log_uniform(rng, 0.1, 1.2), 0)
     is_still = kind == "moving subject" and rng.random() < 0.5
@@ -108,6 +114,18 @@ def _depth_of_field(frame: tuple[int, ...], rng: Generator) -> PsfGrid:
     side = max(map(len, discs))
     padded = [np.pad(each, (side - len(each)) // 2) for each in discs]
     return PsfGrid(np.reshape(padded, (*_GRID, side, side)), frame)
+
+
+def _near_and_far(frame: tuple[int, ...], rng: Generator) -> PsfGrid:
+    """No part is in focus, and aberrations make the discs brighter on one side."""
+    depth, near = _smooth_field(rng), log_uniform(rng, 2, 5)
+    depth = np.tanh(log_uniform(rng, 0.5, 4) * (depth - np.median(depth)) / depth.std())
+    radii = near * rng.uniform(1.5, 4) ** ((depth - depth.min()) / np.ptp(depth))
+    discs = [psf.soft_disc_psf(radius) for radius in radii.flat]
+    side, coma = max(map(len, discs)), rng.normal(0, 0.3, 2)
+    padded = np.reshape([np.pad(k, (side - len(k)) // 2) for k in discs], (*_GRID, side, side))
+    padded *= np.exp(np.tensordot(coma, np.indices((side, side)), 1) / radii[..., None, None])
+    return PsfGrid(padded / padded.sum(axis=(2, 3), keepdims=True), frame)
 
 
 def _smooth_field(rng: Generator) -> np.ndarray:

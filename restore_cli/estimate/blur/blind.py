@@ -1,36 +1,32 @@
 """Finds a picture's blur with nothing given: none, one kernel, or a grid of them.
 
-1. The classifier's map says whether there is a blur, and whether it is motion or defocus.
-2. One kernel is tried first. If the picture speaks clearly for it, it is the answer.
-3. Otherwise each part gets a kernel of its own, and the two are compared on the same evidence.
+1. The classifier's map says how much of the picture is blurred, and what the blur looks like.
+2. Each hypothesis has an estimator, which also measures how well its kernels fit.
+3. `choice` runs those that are likely enough, and takes the likeliest result.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import ceil
+from math import ceil, log
 
 import numpy as np
 
 from restore_cli.arrays import Array, reduced
 from restore_cli.estimate.blur.blur_map import KINDS, SPREADS, BlurMap, blur_map
+from restore_cli.estimate.blur.choice import Stage, chosen
 from restore_cli.estimate.blur.defocus_field import defocus_field
-from restore_cli.estimate.blur.diagnosis import Diagnosis, diagnosis
-from restore_cli.estimate.blur.evidence import local_phase_evidence
+from restore_cli.estimate.blur.diagnosis import Diagnosis, diagnosis, overall
+from restore_cli.estimate.blur.evidence import damped, local_phase_evidence
+from restore_cli.estimate.blur.logit import fitted
 from restore_cli.estimate.blur.motion_field import motion_fields
-from restore_cli.estimate.blur.selection import LOPSIDED, Family, ModelSelection, Selected
+from restore_cli.estimate.blur.selection import Family, ModelSelection, Selected
 from restore_cli.estimate.blur.support import centred
 from restore_cli.estimate.border import inside_border
-from restore_cli.operators.blur import rescaled, spread
+from restore_cli.operators.blur import rescaled
 
-# Read off the GoPro frames and Köhler's set: the evidence that settles it for one kernel; and what
-# a grid must gain over one kernel, at least and as a share of that one's evidence, since its many
-# weights gain something by chance. A rough grid that trails by twice that does not catch up.
-_CLEAR, _MARGIN, _MARGIN_SHARE = 0.06, 0.012, 0.5
-# A shake of less than this spread in pixels cannot be very lopsided, and is too small to ring.
-_SMALL_SPREAD = 3
-# A defocus is even if its size varies by less than this, as a standard deviation of its logarithm.
-_EVEN = 0.2
+# The probabilities from which an estimate is worth its time. A grid takes longer, and gains less.
+_WORTH_A_KERNEL, _WORTH_A_GRID = 0.04, 0.2
 # A path is followed in a copy of about so many pixels, in which its spread is at most this.
 _MOST_PIXELS, _WIDEST_SPREAD = 2**21, 14
 
@@ -49,46 +45,70 @@ class BlindEstimator:
 
     def selected(self, may_vary: bool, is_wanted: bool) -> Selected:
         """A blur that `is_wanted` is sought even beside a sharp subject."""
-        if not self.diagnosis.is_blurred:
-            if is_wanted and may_vary:
-                return self.varying()
-            return self._second_look()
-        if not may_vary:
-            return self.uniform.among_all()
-        single = self.uniform.best(self._has_moved)
-        if single.kernel is None:
-            return self.varying()
-        if not self._has_moved:
-            return (
-                self.uniform.finished(single) if self._explains_defocus(single) else self.varying()
-            )
-        return self._better_grid(single) or self.uniform.finished(single)
+        if self.diagnosis.has_detail and not self.diagnosis.is_sharp:
+            best = chosen(self.hypotheses(may_vary), fitted("choice"))
+            if best.kernel is not None:
+                return self.uniform.finished(best)
+        return self.varying() if is_wanted and may_vary else self._second_look()
 
     def varying(self, has_moved: bool = False) -> Selected:
+        if not self.diagnosis.has_detail:
+            return Selected("unknown")
         if has_moved or self._has_moved:
             *_, kernels = self._motion_grids()
             return self._as_grid("varying motion", kernels)
-        return self._as_grid("varying defocus", defocus_field(self._plane.shape, self._map))
+        return self._defocus_grid()
 
-    def _better_grid(self, single: Selected) -> Selected | None:
-        """A motion that varies, if the picture speaks for it more than for that one kernel."""
-        assert single.kernel is not None
-        if single.family == "gaussian":
-            return self.varying()
-        if single.fitted.has_zeros and self._is_even:
-            return None
-        one = rescaled(centred(single.kernel)[None, None], 1 / self.reduction)
-        everywhere = local_phase_evidence(self._plane, one)
-        # The evidence of a crop says little of the rest.
-        evidence = (max if self.reduction == 1 else min)(single.evidence, everywhere)
-        if single.family == "shake" and evidence > _CLEAR:
-            return None
-        for kernels in self._motion_grids():
-            gain = local_phase_evidence(self._plane, kernels) - everywhere
-            if gain < -2 * _MARGIN:
-                return None
-        is_better = gain > max(_MARGIN, _MARGIN_SHARE * min(evidence, single.evidence))
-        return self._as_grid("varying motion", kernels) if is_better else None
+    def hypotheses(self, may_vary: bool) -> dict[str, Iterator[Stage]]:
+        uniform = {name: self._one_kernel(name) for name in ("shake", "named")}
+        if not may_vary:
+            return uniform
+        return uniform | {"varying": self._motion() if self._has_moved else self._defocus()}
+
+    def _one_kernel(self, name: str) -> Iterator[Stage]:
+        yield Stage(f"{name}, untried", self._overall, least_chance=_WORTH_A_KERNEL)
+        found = self.uniform.shake if name == "shake" else self.uniform.named
+        if found.kernel is not None:
+            everywhere = self._shake_everywhere if name == "shake" else self._everywhere(found)
+            own = self.uniform.measures(found) | {"local phase": damped(max(everywhere, 0))}
+            yield Stage(name, self._overall | own, found)
+
+    def _motion(self) -> Iterator[Stage]:
+        yield Stage("varying motion, untried", self._overall, least_chance=_WORTH_A_GRID)
+        grids = self._motion_grids()
+        yield Stage("varying motion, rough", self._of_grid(next(grids)), None, _WORTH_A_GRID)
+        kernels = next(grids)
+        if (found := self._as_grid("varying motion", kernels)).kernel is not None:
+            yield Stage("varying motion", self._of_grid(kernels), found)
+
+    def _defocus(self) -> Iterator[Stage]:
+        """Its kernels are read from the map, and have no phase that could add to the evidence."""
+        if (found := self._defocus_grid()).kernel is not None:
+            yield Stage("varying defocus", self._overall, found)
+
+    def _of_grid(self, kernels: Array) -> dict[str, float]:
+        evidence = local_phase_evidence(self._plane, kernels)
+        lead = 50 * float(np.clip(evidence - max(self._shake_everywhere, 0), 0, 0.08))
+        lag = damped(max(self._shake_everywhere - evidence, 0))
+        return self._overall | {"lead over one shake": lead, "lag behind one shake": lag}
+
+    def _everywhere(self, found: Selected) -> float:
+        """One kernel's evidence in the whole frame, of which it may have seen only a crop."""
+        if found.kernel is None:
+            return 0
+        grid = rescaled(centred(found.kernel)[None, None], 1 / self.reduction)
+        return local_phase_evidence(self._plane, grid)
+
+    @cached_property
+    def _shake_everywhere(self) -> float:
+        return self._everywhere(self.uniform.shake)
+
+    @property
+    def _has_moved(self) -> bool:
+        return self.diagnosis.moved > 0.5
+
+    def _defocus_grid(self) -> Selected:
+        return self._as_grid("varying defocus", defocus_field(self._plane.shape, self._map))
 
     def _motion_grids(self) -> Iterator[Array]:
         """For the overview, each better than the last."""
@@ -104,34 +124,27 @@ class BlindEstimator:
         is_linear = self.uniform.clips if self.uniform.is_linear is None else self.uniform.is_linear
         return Selected(family, kernel=rescaled(kernels, self.reduction), is_linear=is_linear)
 
-    def _explains_defocus(self, single: Selected) -> bool:
-        """Whether one kernel explains what looks like defocus. A shake in a loop looks so too."""
-        assert single.kernel is not None
-        if single.family != "shake":
-            return self._is_even
-        is_small = self._is_even and spread(single.kernel) < _SMALL_SPREAD
-        return self.uniform.asymmetry(single) > (_MARGIN if is_small else LOPSIDED)
-
     def _second_look(self) -> Selected:
-        """For a blur that the map can miss: in an overview, a measurement, or an odd shake."""
+        """For a blur that the map can miss: in an overview, a measurement or a tiny picture."""
         if self.reduction > 1:
             crop = self.uniform.picture.mean(axis=0)
             return BlindEstimator(self.uniform, crop).selected(may_vary=False, is_wanted=False)
-        if not self.diagnosis.is_sharp:
-            single = self.uniform.best()
-            if single.family == "shake" or single.fitted.has_zeros:
-                return self.uniform.finished(single)
-        named = None if self.uniform.clips else self.uniform.named()
-        return named or Selected("sharp" if self.diagnosis.is_sharp else "unknown")
-
-    @property
-    def _has_moved(self) -> bool:
-        return self.diagnosis.moved > 0.5
+        if not (self.uniform.clips and self.diagnosis.has_detail):
+            named = self.uniform.named
+            # Zeros are proof in themselves. A falling spectrum is not: soft backgrounds have one.
+            if named.fitted.has_zeros or named.evidence > 0:
+                return named
+        return Selected("sharp" if self.diagnosis.is_sharp else "unknown")
 
     @cached_property
-    def _is_even(self) -> bool:
-        sizes = self._map.posterior() @ np.log(SPREADS + 1)
-        return bool(self._map.mean((sizes - self._map.mean(sizes)) ** 2) < _EVEN**2)
+    def _overall(self) -> dict[str, float]:
+        """What every hypothesis is weighed on."""
+        noise = self.uniform.noise / (1 if self.uniform.clips else np.ptp(self.overview))
+        return overall(self._map) | {
+            "bias": 1,
+            "noise": log(255 * noise + 1),
+            "area": log(self._plane.size / 2e5),
+        }
 
     @cached_property
     def _plane(self) -> Array:

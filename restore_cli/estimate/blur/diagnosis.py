@@ -3,18 +3,18 @@
 `calibration/diagnosis.py` fits their weights, and prints how well they are calibrated.
 """
 
+from math import asinh
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from restore_cli.arrays import Array
-from restore_cli.estimate.blur.blur_map import CELLS_OF_A_SUBJECT, KINDS, SPREADS, BlurMap
+from restore_cli.estimate.blur.blur_map import CELLS_OF_A_SUBJECT, KINDS, LINES, SPREADS, BlurMap
+from restore_cli.estimate.blur.logit import COST_OF_HARM
 
 #: The weights on `features`: on all but the last for a blur, and on the last for a motion.
 OF_BLUR, OF_MOTION = (1.17, -0.41, -0.64, 0.62, 1.03, 0.04, 0.88), (0.3,)
-#: Spoiling a good photo is taken to be this many times as bad as leaving a blurred one.
-COST_OF_HARM = 2.3
 # As much as rounding to 8 bits leaves.
 _NO_DETAIL = 1e-3
 # Sharp, a lens's own softness, slight blur, defocus, motion.
@@ -30,10 +30,8 @@ class Diagnosis(NamedTuple):
     blurred_area: float
     #: Whether some part is in focus, however small, and nothing has moved.
     has_subject: bool = False
-
-    @property
-    def is_blurred(self) -> bool:
-        return self.blurred > COST_OF_HARM * (1 - self.blurred) and not self.has_subject
+    #: Whether the picture is large and varied enough for any of this to be known.
+    has_detail: bool = True
 
     @property
     def is_sharp(self) -> bool:
@@ -42,12 +40,34 @@ class Diagnosis(NamedTuple):
 
 def diagnosis(found: BlurMap) -> Diagnosis:
     if found.contrast.max() < _NO_DETAIL or found.contrast.size == 1:
-        return Diagnosis(0.5, 0.5, 0)
+        return Diagnosis(0.5, 0.5, 0, has_detail=False)
     *others, odds = features(found)
     blurred, moved = special.expit([np.dot(others, OF_BLUR), odds * OF_MOTION[0]]).tolist()
     is_wide = found.posterior()[..., _GROUPS >= 3].sum(axis=-1) > 0.9
     has_subject = moved < 0.5 and np.count_nonzero(found.in_focus > 0.5) >= CELLS_OF_A_SUBJECT
     return Diagnosis(blurred, moved, float(is_wide.mean()), bool(has_subject))
+
+
+def overall(found: BlurMap) -> dict[str, float]:
+    """What the map says of the whole frame: the kind of blur, its size, and how much it varies."""
+    *others, odds = features(found)
+    sizes = found.posterior() @ np.log(SPREADS + 1)
+    # With its angle doubled, a line is the same as its reverse.
+    doubled = (KINDS == "motion") * np.abs(LINES) * np.exp(2j * np.angle(LINES))
+    lines = found.posterior(KINDS != "defocus") @ doubled
+    scatter = found.mean(np.abs(lines - found.mean(lines))) / (found.mean(np.abs(lines)) + 1)
+    shares = found.mean(found.posterior())
+    kinds = {
+        f"share of {k}": float(shares[k == KINDS].sum()) for k in ("sharp", "defocus", "motion")
+    }
+    return kinds | {
+        "blurred": asinh(np.dot(others, OF_BLUR) / 2),
+        "moved": asinh(odds / 3),
+        "size": float(found.mean(sizes)) - 1,
+        "scatter of sizes": 3
+        * min(float(found.mean((sizes - found.mean(sizes)) ** 2)) ** 0.5, 0.6),
+        "scatter of lines": float(scatter),
+    }
 
 
 def features(found: BlurMap) -> Array:

@@ -4,6 +4,7 @@ A blur does two things. It scrambles the phases that make edges, and it weakens 
 sharpening or smoothing passes neither test, so kernels of any family and size can be compared.
 """
 
+from math import asinh
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +45,11 @@ class Evidence(NamedTuple):
     @property
     def total(self) -> float:
         return self.phase + _SOFTNESS_WEIGHT * max(self.softness - _ORDINARY_SOFTNESS, 0)
+
+
+def damped(evidence: float) -> float:
+    """As a feature of a logit. Beyond what chance gives, it is ratios of evidence that count."""
+    return asinh(50 * evidence)
 
 
 def overfit(kernel: Array, picture: Array) -> float:

@@ -1,51 +1,33 @@
 """Estimate a Gaussian, defocus or linear-motion blur from the blurred image alone.
 
 Sharp scenes have power-law spectra, and a blur multiplies that by its own. Each family is fitted to
-the image's spectrum (see `spectrum` and `kernel_search`), and must then earn its place, because
-deblurring with a wrong kernel does more harm than leaving the image alone:
-
-- A disc or a line must explain clearly more than any Gaussian, which only its zeros can do.
-- A Gaussian must explain clearly more than no blur, and be wider than an ordinary soft lens.
-- Failing both, a spectrum that falls faster than a scene's is blurred in some other way.
+the image's spectrum (see `spectrum` and `kernel_search`). A logit then weighs the three fits
+against a sharp image, and against a blur of some other kind.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from math import asinh, log
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from restore_cli.arrays import Array, reduced
-from restore_cli.estimate.blur.kernel_search import (
-    MAX_EXTENT,
-    MIN_LENGTH,
-    MIN_RADIUS,
-    best_disc,
-    best_gaussian,
-    best_line,
-)
+from restore_cli.estimate.blur.kernel_search import MAX_EXTENT, best_disc, best_gaussian, best_line
+from restore_cli.estimate.blur.logit import COST_OF_HARM, Table, fitted, posterior
 from restore_cli.estimate.blur.spectrum import TILE, Fit, Spectrum, SpectrumModel, measure_spectrum
 from restore_cli.holes import smooth_fill
 from restore_cli.operators.psf import defocus_psf, gaussian_psf, motion_psf
 
-# The limits below are empirical, and the images that they were chosen on are not recorded.
-# tests/estimate/blur/test_families.py holds them to sample photos with simulated damage.
-
 # A smaller image has too few frequencies to tell its blur from its content.
 _MIN_SIDE = 48
 _MAX_SLICES = 16
-# Photos that look sharp measure up to about this, in pixels, beyond the usual softness of a lens.
-_MIN_SIGMA = 0.8
+# The probability that settles whether the image is sharp.
+_SURE = 0.9
+# The power of sharp scenes falls with an exponent of 2 to 3.
+_USUAL_SLOPE = 2.5
 # σ is uncertain by several per cent; too wide a kernel rings, while too narrow a one is only soft.
 _CAUTION = 0.96
-# The share of the misfit that a kernel must remove, compared with the simpler explanation.
-_MIN_GAIN = 0.15
-# A small disc has one zero and differs little from a Gaussian. In doubt take the disc, which
-# sharpens less: up to this radius it may have this much more misfit.
-_SMALL_RADIUS, _SMALL_DISC_ALLOWANCE = 2.5, 1.05
-# The power of sharp scenes falls with an exponent of 2 to 3; behind a blur it is less certain.
-_MAX_SHARP_SLOPE, _MAX_DEBLURRED_SLOPE = 3.3, 3.55
-# The share of a kernel's predicted ripple that the spectrum must show; the true kernel gives 1.
-_MIN_RIPPLE_DEPTH = 0.7
 # No blur that is sought lets an edge cross this share of the value range in one pixel.
 _HARD_STEP = 0.6
 # Steps at the seams of JPEG's blocks shape the floor when they are this much larger than others.
@@ -71,6 +53,8 @@ class BlurEstimate:
     # With a kernel: the noise in the mean of the channels, at the frequencies that deblurring can
     # just recover. After compression this is far above the noise at the finest scale.
     noise_floor: float | None = field(default=None, compare=False)
+    # With a kernel: the probability, by the spectrum alone, that it undoes much of the blur.
+    confidence: float = field(default=0.0, compare=False)
 
     @property
     def has_zeros(self) -> bool:
@@ -84,6 +68,13 @@ class BlurEstimate:
         return motion_psf(self.length or 0, self.degrees or 0)
 
 
+class Reading(NamedTuple):
+    """A spectrum under one model of its noise: each family's best kernel, and how it fits."""
+
+    kernels: list[BlurEstimate]
+    features: Table
+
+
 def estimate_blur(image: Array, missing: Array | None = None) -> BlurEstimate:
     """Estimate the 2-D blur of a (channels, depth, height, width) image from its known pixels."""
     plane = _luminance(image, missing)
@@ -93,33 +84,47 @@ def estimate_blur(image: Array, missing: Array | None = None) -> BlurEstimate:
     # Filling the gaps of a constant leaves rounding error, which is not a picture.
     if span <= 1e-12 * abs(low):
         return BlurEstimate("sharp")
-    estimate = _search(((plane - low) / span).astype(np.float32))
+    estimate = decided(readings(((plane - low) / span).astype(np.float32)), fitted("families"))
     return replace(estimate, noise_floor=estimate.noise_floor and span * estimate.noise_floor)
 
 
-def _search(plane: Array) -> BlurEstimate:
-    """Try the floors and scales that suit a grey image with values from 0 to 1."""
+def decided(readings: Iterator[Reading], weights: Table) -> BlurEstimate:
+    """The likeliest kernel of any reading. Failing that, the first says if there is a blur."""
+    found, blurred = [], []
+    for kernels, features in readings:
+        chances = posterior(features, weights)
+        confidence = sum(chances[each.family] for each in kernels)
+        best = max(kernels, key=lambda each: chances[each.family])
+        # Any kernel harms a sharp image, and a line rings under a blur of another kind too.
+        cost_of_other = COST_OF_HARM if best.length else 1
+        if confidence > COST_OF_HARM * chances["sharp"] + cost_of_other * chances["other"]:
+            # At full size, a blur that is too wide for a tile can pass for a part of itself.
+            is_wide = (best.length or 2 * (best.radius or 0)) > MAX_EXTENT * TILE
+            found.append(((is_wide, chances[best.family]), replace(best, confidence=confidence)))
+        blurred.append(1 - chances["sharp"])
+        if chances["sharp"] > _SURE:
+            break
+    if found:
+        return max(found, key=lambda each: each[0])[1]
+    return BlurEstimate("unknown" if blurred and blurred[0] > _SURE else "sharp")
+
+
+def readings(plane: Array) -> Iterator[Reading]:
+    """Under the floors and at the scales that suit a grey image with values from 0 to 1."""
     if _has_hard_edges(plane):
-        return BlurEstimate("sharp")
-    spectrum, compressed = measure_spectrum(plane), _is_blocky(plane)
-    estimate = _explain(spectrum, white_floor=not compressed)
-    if not compressed and estimate.family in ("sharp", "unknown"):
-        # A camera's noise need not be white, and then it buries the zeros. Yet a floor that is free
-        # to fall can pass for the scene itself, so it is trusted only where zeros are found.
-        retry = _explain(spectrum, white_floor=False)
-        estimate = retry if retry.has_zeros else estimate
-    if estimate.family != "sharp" and min(plane.shape) >= TILE * _REDUCTION:
-        wide = _explain(
-            measure_spectrum(reduced(plane, _REDUCTION)), white_floor=True, scale=_REDUCTION
-        )
-        extent = wide.length or 2 * (wide.radius or 0)
-        if extent > (0 if estimate.family == "unknown" else MAX_EXTENT * TILE):
-            return wide
-    return estimate
+        return
+    spectrum = measure_spectrum(plane)
+    if not _is_blocky(plane):
+        yield _read(spectrum, white_floor=True)
+    # A camera's noise need not be white either, and then it buries the zeros.
+    yield _read(spectrum, white_floor=False)
+    if min(plane.shape) >= TILE * _REDUCTION:
+        small = measure_spectrum(reduced(plane, _REDUCTION))
+        yield _read(small, white_floor=True, scale=_REDUCTION)
 
 
-def _explain(spectrum: Spectrum, *, white_floor: bool, scale: int = 1) -> BlurEstimate:
-    """Choose among the families; one pixel of the spectrum's image is `scale` of the original's."""
+def _read(spectrum: Spectrum, *, white_floor: bool, scale: int = 1) -> Reading:
+    """One pixel of the spectrum's image is `scale` of the original's."""
     model = SpectrumModel(spectrum, white_floor=white_floor)
     unblurred = model.fit(np.ones((1, 1)))
     (sigma,), gaussian = best_gaussian(model)
@@ -127,36 +132,54 @@ def _explain(spectrum: Spectrum, *, white_floor: bool, scale: int = 1) -> BlurEs
     (radius,), disc = best_disc(model)
     (length, degrees), line = best_line(model, smooth)
 
-    blurred = sigma >= _MIN_SIGMA and gaussian.cost < (1 - _MIN_GAIN) * unblurred.cost
-    to_beat = (1 - _MIN_GAIN) * smooth.cost
-    if length >= MIN_LENGTH and line.cost < min(to_beat, disc.cost):
-        if not _is_whole_blur(model, line, smooth):
-            return BlurEstimate("unknown")
-        length, degrees = _rounded(scale * length), round(degrees % 180, 1) % 180
-        floor = scale * model.floor_std(line)
-        return BlurEstimate("motion", length=length, degrees=degrees, noise_floor=floor)
-    # Where a Gaussian would be applied anyway, a disc need only do as well.
-    rival = blurred and white_floor
-    rival &= disc.cost < gaussian.cost * (_SMALL_DISC_ALLOWANCE if radius < _SMALL_RADIUS else 1)
-    found = disc.cost < to_beat and _is_whole_blur(model, disc, smooth)
-    if radius >= MIN_RADIUS and (rival or found):
-        floor = scale * model.floor_std(disc)
-        return BlurEstimate("defocus", radius=_rounded(scale * radius), noise_floor=floor)
-    if blurred and gaussian.slope <= _MAX_DEBLURRED_SLOPE:
-        floor = scale * model.floor_std(gaussian)
-        return BlurEstimate("gaussian", sigma=_rounded(scale * _CAUTION * sigma), noise_floor=floor)
-    return BlurEstimate("unknown" if unblurred.slope > _MAX_SHARP_SLOPE else "sharp")
+    def of_fit(fit: Fit) -> dict[str, float]:
+        return {
+            "bias": 1,
+            "falling floor": not white_floor,
+            "reduced": scale > 1,
+            "steepness": fit.slope - _USUAL_SLOPE,
+            "misfit": log(fit.cost / model.bin_weights.sum()),
+            "share above the floor": np.average(fit.signal_share, weights=model.bin_weights),
+        }
 
+    def of_kernel(fit: Fit, simpler: Fit, spread: float) -> dict[str, float]:
+        return of_fit(fit) | {
+            "steepness squared": (fit.slope - _USUAL_SLOPE) ** 2,
+            "gain over no blur": log(unblurred.cost / fit.cost),
+            "gain over a simpler kernel": asinh(20 * log(simpler.cost / fit.cost)),
+            "narrowness": 1 / max(spread, 0.4),
+            "spread": spread / 5,
+            "spread squared": (spread / 10) ** 2,
+        }
 
-def _is_whole_blur(model: SpectrumModel, fit: Fit, smooth: Fit) -> bool:
-    """Whether the kernel's zeros are as deep as it predicts, and what remains is a sharp scene.
+    def of_zeros(fit: Fit, spread: float) -> dict[str, float]:
+        """Part of a bent blur can pass for a line, but its zeros are not as deep as predicted."""
+        ripple = smooth.residual - fit.residual
+        weighted = model.bin_weights * fit.signal_share * ripple
+        depth = weighted @ smooth.residual / (weighted @ ripple + 1e-9)
+        return of_kernel(fit, smooth, spread) | {"error in depth": min(abs(depth - 1), 1)}
 
-    Part of a bent or square blur can pass for a line, but fails one of these.
-    """
-    ripple = smooth.residual - fit.residual
-    weighted = model.bin_weights * fit.signal_share * ripple
-    deep = weighted @ smooth.residual >= _MIN_RIPPLE_DEPTH * (weighted @ ripple)
-    return bool(deep) and fit.slope <= _MAX_DEBLURRED_SLOPE
+    def floor(fit: Fit) -> float:
+        return scale * model.floor_std(fit)
+
+    direction = round(degrees % 180, 1) % 180
+    kernels = [
+        BlurEstimate("gaussian", _rounded(scale * _CAUTION * sigma), noise_floor=floor(gaussian)),
+        BlurEstimate("defocus", radius=_rounded(scale * radius), noise_floor=floor(disc)),
+        BlurEstimate(
+            "motion", length=_rounded(scale * length), degrees=direction, noise_floor=floor(line)
+        ),
+    ]
+    features = {
+        "gaussian": of_kernel(gaussian, unblurred, sigma),
+        "defocus": of_zeros(disc, radius / 2),
+        "motion": of_zeros(line, length / 12**0.5),
+    }
+    # A shake leaves traces that one family or another explains in part.
+    partly = {
+        f"gain of {name}": its["gain over a simpler kernel"] for name, its in features.items()
+    }
+    return Reading(kernels, features | {"sharp": of_fit(unblurred), "other": partly})
 
 
 def _luminance(image: Array, missing: Array | None) -> Array | None:

@@ -18,8 +18,8 @@ from restore_cli.operators.psf import defocus_psf, gaussian_psf, motion_psf
 
 # The widest kernel that is tried, as a share of a tile; the taper hides the zeros of wider ones.
 MAX_EXTENT = 0.4
-# A smaller disc or line has no zero in the spectrum to tell it from a soft lens.
-MIN_RADIUS, MIN_LENGTH = 1.5, 3.5
+# A smaller disc has no zero in the spectrum to tell it from a soft lens.
+_MIN_RADIUS = 1.5
 # Neighbouring radii of the scan differ by this factor, which keeps their first few zeros in step.
 _RADIUS_STEP = 1.07
 # The rest set how finely the search looks, and are fitted to nothing.
@@ -48,7 +48,7 @@ def best_gaussian(model: SpectrumModel) -> Candidate:
 def best_disc(model: SpectrumModel) -> Candidate:
     """The parameters are (radius,)."""
     scan: list[Candidate] = []
-    for radius in _geometric(MIN_RADIUS, MAX_EXTENT * model.spectrum.size / 2, _RADIUS_STEP):
+    for radius in _geometric(_MIN_RADIUS, MAX_EXTENT * model.spectrum.size / 2, _RADIUS_STEP):
         near = scan[-1].fit if scan else None
         scan.append(Candidate((radius,), model.fit(defocus_psf(radius), near)))
     start = _best(scan)

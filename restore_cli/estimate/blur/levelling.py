@@ -39,4 +39,4 @@ def levelled(plane: Array, trust: Array | None) -> Array:
     side = max(int(_REGION * min(plane.shape)), _LEAST_REGION)
     contrast = np.maximum(averaged(down**2 + across**2, side), 0)
     typical = max(np.median(contrast[::4, ::4]), _LEAST_TYPICAL * contrast.mean())
-    return reweighted(plane, weights / np.sqrt(1 + contrast / typical))
+    return reweighted(plane, weights / np.sqrt(1 + contrast / (typical or 1)))

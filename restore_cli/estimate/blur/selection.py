@@ -1,19 +1,25 @@
-"""Which uniform blur a plane has: a free-form kernel, a Gaussian, a disc, a line, or none.
+"""The estimators of one kernel for a whole plane: a free-form shake, and a Gaussian, disc or line.
 
-Each family puts up its best kernel, and `evidence` ranks them. Deblurring with a wrong kernel does
-more harm than leaving the picture alone, so the winner must also clearly beat no blur.
+Each puts up its best kernel, with the measures on which `choice` weighs it.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import Any, Literal, NamedTuple
+from functools import cached_property
+from math import log
+from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from restore_cli.arrays import Array
 from restore_cli.estimate.blur.alternation import Blurred
-from restore_cli.estimate.blur.evidence import KernelScorer, by_chance, overfit, phase_evidence
+from restore_cli.estimate.blur.evidence import (
+    Evidence,
+    KernelScorer,
+    damped,
+    overfit,
+    phase_evidence,
+)
 from restore_cli.estimate.blur.families import BlurEstimate, estimate_blur
 from restore_cli.estimate.blur.levelling import away_from, levelled, reweighted
 from restore_cli.estimate.blur.paper import is_mostly_paper, paper_level
@@ -26,7 +32,6 @@ from restore_cli.estimate.blur.shake import (
 )
 from restore_cli.estimate.blur.streaks import streak_kernel
 from restore_cli.estimate.blur.support import centred
-from restore_cli.kernels.threads import in_parallel
 from restore_cli.learned.clipping import CLIPPED, clipped_lights
 from restore_cli.light import to_linear
 from restore_cli.notes import progress
@@ -35,9 +40,6 @@ from restore_cli.operators.blur import spread
 # In pixels. Up to this spread, a kernel is the softness of any lens.
 _SHARP_SPREAD = 1.0
 _LEAST_SIDE = 64
-#: Kernels fitted to real missed focus are lopsided by up to 0.06, and Köhler's looping shakes by
-#: 0.1 or more.
-LOPSIDED = 0.08
 # Where lights leave less of the frame than this, they are taken for white paper.
 _LEAST_TRUSTED = 0.4
 
@@ -55,10 +57,10 @@ class Selected(NamedTuple):
     evidence: float = 0.0
     #: Whether the kernel is still to be refined.
     is_rough: bool = False
-
-
-def _beats_chance(shake: Selected, lead: float = 0) -> bool:
-    return shake.kernel is not None and shake.evidence - by_chance(max(shake.kernel.shape)) > lead
+    #: What `evidence` is made of.
+    parts: Evidence = Evidence(0, 0)
+    #: The probability that no other hypothesis restores the picture better, if they were compared.
+    confidence: float | None = None
 
 
 @dataclass
@@ -72,19 +74,44 @@ class ModelSelection:
     clips: bool
     noise: float
 
-    def among_all(self) -> Selected:
-        return self.finished(self.best())
+    @cached_property
+    def shake(self) -> Selected:
+        """It may still be rough."""
+        return self._shake(self._widest)
 
-    def named(self) -> Selected | None:
-        """A Gaussian, a disc or a line, if one can be trusted."""
-        return self._family()[0]
+    @cached_property
+    def named(self) -> Selected:
+        """The Gaussian, disc or line that the spectrum shows, if any."""
+        found = self._from_spectrum(self.is_linear or False)
+        if self.is_linear is None and not found.has_zeros:
+            # The tone curve fills in the zeros of a blur that came before it.
+            in_light = self._from_spectrum(True)
+            if in_light.has_zeros and self._acted_on_light(in_light.kernel()):
+                return self._judged(in_light, True)
+        if found.family in ("sharp", "unknown"):
+            return Selected(found.family)
+        return self._judged(found, self._acted_on_light(found.kernel()))
 
-    def asymmetry(self, shake: Selected) -> float:
-        """How much more evidence a kernel has than its mirror image. A lens's blur has none."""
-        assert shake.kernel is not None
-        kernel = centred(shake.kernel)
+    def measures(self, found: Selected) -> dict[str, float]:
+        assert found.kernel is not None
+        phase, softness = found.parts
+        shared = {"phase": damped(phase), "softness": 3 * max(softness, 0)}
+        if found.family != "shake":
+            return shared | {
+                "spectrum": float(special.logit(min(found.fitted.confidence, 0.999))),
+                "is a Gaussian": found.family == "gaussian",
+                "is a line": found.family == "motion",
+            }
+        kernel = centred(found.kernel)
+        # A lens's blur has as much evidence as its mirror image.
         blurred = Blurred(self.levelled, kernel)
-        return phase_evidence(blurred, kernel) - phase_evidence(blurred, kernel[::-1, ::-1])
+        asymmetry = phase_evidence(blurred, kernel) - phase_evidence(blurred, kernel[::-1, ::-1])
+        return shared | {
+            "asymmetry": damped(asymmetry / 2),
+            "overfit": damped(overfit(found.kernel, self._grey)),
+            "width": log(max(kernel.shape) / 25),
+            "is a streak": not found.is_rough,
+        }
 
     def finished(self, best: Selected, widest: int | None = None) -> Selected:
         """With the light that a shake acted on, and a rough one refined in that light."""
@@ -104,23 +131,6 @@ class ModelSelection:
             light = levelled(self._light, self._trust)
             kernel = refined(light, kernel, widest, is_rough=bool(self.is_linear))
         return best._replace(kernel=kernel, is_linear=is_linear, is_rough=False)
-
-    def best(self, has_moved: bool = False) -> Selected:
-        """A shake may still be rough. Where the camera `has_moved`, it is tried first."""
-        if has_moved:
-            shake = self._shake(self._widest)
-            # No Gaussian, disc or line can explain a lopsided blur.
-            if _beats_chance(shake) and self.asymmetry(shake) > LOPSIDED:
-                return shake
-            family, spectrum = self._family()
-        else:
-            works: list[Callable[[], Any]] = [partial(self._shake, self._widest), self._family]
-            shake, (family, spectrum) = in_parallel(works)
-        if shake.kernel is None:
-            return family or (shake if spectrum.family == "sharp" else Selected("unknown"))
-        if _beats_chance(shake, max(family.evidence, 0) if family else 0):
-            return shake
-        return family or Selected("unknown")
 
     def among_shakes(self, widest: int | None) -> Selected:
         """The user has seen a shake, so any evidence at all is enough."""
@@ -145,22 +155,9 @@ class ModelSelection:
         return drawn if drawn.evidence > rough.evidence else rough
 
     def _as_shake(self, kernel: Array) -> Selected:
-        evidence = self._scorer.evidence(centred(kernel)).total - overfit(kernel, self._grey)
-        return Selected("shake", kernel=kernel, evidence=evidence)
-
-    def _family(self) -> tuple[Selected | None, BlurEstimate]:
-        """The Gaussian, disc or line that can be trusted, if any; and what the spectrum says."""
-        found = self._from_spectrum(self.is_linear or False)
-        if self.is_linear is None and not found.has_zeros:
-            # The tone curve fills in the zeros of a blur that came before it.
-            in_light = self._from_spectrum(True)
-            if in_light.has_zeros and self._acted_on_light(in_light.kernel()):
-                return self._judged(in_light, True), found
-        if found.family in ("sharp", "unknown"):
-            return None, found
-        selected = self._judged(found, self._acted_on_light(found.kernel()))
-        # Zeros are proof in themselves. A falling spectrum is not: soft backgrounds have one.
-        return (selected if found.has_zeros or selected.evidence > 0 else None), found
+        parts = self._scorer.evidence(centred(kernel))
+        evidence = parts.total - overfit(kernel, self._grey)
+        return Selected("shake", kernel=kernel, evidence=evidence, parts=parts)
 
     def _from_spectrum(self, is_linear: bool) -> BlurEstimate:
         values = to_linear(self.picture) if is_linear else self.picture
@@ -171,8 +168,8 @@ class ModelSelection:
 
     def _judged(self, found: BlurEstimate, is_linear: bool) -> Selected:
         scorer = self._scorer_of(self._light) if is_linear else self._scorer
-        evidence = scorer.evidence(kernel := found.kernel())
-        return Selected(found.family, found, kernel, is_linear, evidence.total)
+        parts = scorer.evidence(kernel := found.kernel())
+        return Selected(found.family, found, kernel, is_linear, parts.total, parts=parts)
 
     def _acted_on_light(self, kernel: Array) -> bool:
         if self.is_linear is not None:

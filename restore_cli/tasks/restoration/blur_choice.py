@@ -44,6 +44,8 @@ def choose_blur(observation: Observation, plan: Plan) -> Plan:
         plan = _with_shake(plan, selected.kernel)
     else:
         plan = _with_named_blur(plan, selected.fitted)
+    if selected.confidence is not None:
+        note(f"confidence that this kind of blur restores it best: {selected.confidence:.0%}")
     return _with_light(replace(plan, is_blur_estimated=True), selected.is_linear)
 
 

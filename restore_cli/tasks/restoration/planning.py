@@ -22,6 +22,8 @@ from restore_cli.tasks.restoration.priors import LEARNED, TGV, TV, Model, method
 
 # Under impulses, other pixels are left alone if their noise is below this share of the contrast.
 _NEGLIGIBLE_NOISE = 0.06
+# As such a share too. It would take over ten thousand photons in a pixel.
+_TOO_CLEAN_FOR_COUNTS = 0.01
 _MANY_HOT_PIXELS = 20
 # A kernel whose largest weight is less spreads even a star too widely to pass for a hot pixel.
 _PEAK_OF_A_BLURRED_POINT = 0.12
@@ -143,8 +145,12 @@ def _has_a_photographs_noise(observation: Observation, plan: Plan) -> bool:
     """Salt and pepper is not, and grey photon counts are a measurement."""
     if plan.spec.task == "inpaint" and plan.spec.model.exact:
         return True
-    kind = observation.noise(plan).kind
-    return kind == "gaussian" or (kind == "poisson" and not is_grey(observation.data))
+    noise = observation.noise(plan)
+    if noise.kind != "poisson" or not is_grey(observation.data):
+        return noise.kind != "salt-pepper"
+    # A clean photo whose shadows are smoother than its lights can pass for counts.
+    is_by_camera = plan.spec.degradation.blur.type in ("shake", "varying")
+    return is_by_camera and noise.std < _TOO_CLEAN_FOR_COUNTS * pixel_sample(observation.data).std()
 
 
 def _has_blank_margin(observation: Observation, plan: Plan) -> bool:

@@ -28,7 +28,7 @@ def night(kernel, rng, brightnesses=(6, 30, 60, 150, 300)):
 def test_a_streak_leads_to_the_kernel(rng):
     shot = night(KERNEL, rng)
     streak = streak_kernel(to_linear(shot), shot, 63)
-    found = ModelSelection(shot[None], None, None, True, 0.004).among_all().kernel
+    found = ModelSelection(shot[None], None, None, True, 0.004).among_shakes(None).kernel
     assert likeness(found, KERNEL) > 0.9 and likeness(found, streak) > 0.9
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import skimage.data
 from photos import blurred, disc, load, psnr, save
+from PIL import Image
 from scipy import ndimage
 
 import restore_cli as rc
@@ -24,8 +25,8 @@ def test_a_rolling_camera_is_undone_saved_shown_and_repeated(restore, read_page)
     scene = SCENE[..., 1]
     save("in.png", rolled(scene, 2.5))
     saves = "--save-spec s.yaml --save-psf grid.png --report page.html"
-    record = restore(f"deblur in.png -o out.png --json {saves}").record
-    assert record["blur"]["type"] == "varying"
+    ran = restore(f"deblur in.png -o out.png --json {saves}")
+    assert ran.record["blur"]["type"] == "varying" and "confidence" in ran.err
     assert psnr(load("out.png"), scene) > psnr(load("in.png"), scene) + 1.5
     assert "kernels over the frame" in read_page("page.html").text
     kernels = np.load("s.yaml.psf.npy")
@@ -86,3 +87,19 @@ def test_a_blur_that_cannot_be_is_refused(flags, status, words, restore):
     np.save("empty.npy", np.zeros((2, 2, 3, 3)))
     np.save("grid.npy", np.ones((2, 2, 3, 3)))
     assert words in restore(f"deblur in.png {flags}", status=status).err
+
+
+@pytest.mark.parametrize("flags", ["--varying", "--shake --varying"])
+def test_a_blank_picture_has_no_blur_to_find(flags, restore):
+    save("in.png", np.full((200, 240), 0.5))
+    assert "no blur was found" in restore(f"deblur in.png {flags} -o out.png").err
+    np.testing.assert_array_equal(load("out.png"), load("in.png"))
+
+
+def test_a_clean_grey_photo_is_not_taken_for_photon_counts(restore, rng):
+    scene = SCENE[..., 1]
+    turned = ndimage.gaussian_filter(rolled(scene, 2.5), 1).clip(0)
+    counts = rng.poisson(200_000 * turned) / 200_000
+    Image.fromarray(np.uint16(60_000 * counts)).save("in.png")
+    ran = restore("deblur in.png -o out.png --json")
+    assert ran.record["model"] == "learned"

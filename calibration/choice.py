@@ -1,0 +1,108 @@
+"""Refits the decision among kinds of blur: `python calibration/choice.py [--write]`.
+
+The data are simulated blurs of the training photos. The command restores each under every
+hypothesis, and the best result deserves to be chosen. It takes about three hours of a core.
+"""
+
+import sys
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from importlib import import_module
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+from unittest.mock import patch
+
+import numpy as np
+from blurred_photos import blurred_photo
+from logits import Example, cases, cross_validated, print_reliability
+from scipy import special
+
+from restore_cli.estimate.blur import blind
+from restore_cli.estimate.blur.choice import NO_BLUR, Stage, chosen
+from restore_cli.estimate.blur.selection import Selected
+
+sys.path.append(str(Path(__file__).resolve().parents[1] / "benchmarks"))
+block_psnr, command = import_module("alignment").block_psnr, import_module("photographs")
+
+# How often each kind is drawn: for frames of any size, and for large ones with wide blurs.
+_ANY = {"sharp": 2, "gaussian": 0.6, "defocus": 0.8, "motion": 0.7, "shake": 1.6}
+_ANY |= {"rolling shake": 2.2, "panning": 1.6, "moving subject": 1, "lens": 1.6}
+_LARGE = {"sharp": 1, "deep scene": 3, "travelling": 4, "rolling shake": 1.5, "moving subject": 1}
+# For each seed, those shares and the least side. The last batch makes half of all cases sharp.
+_BATCHES = dict.fromkeys(range(708), (_ANY, 230)) | dict.fromkeys(range(840, 1140), (_LARGE, 550))
+_BATCHES |= dict.fromkeys(range(1260, 1980), ({"sharp": 1}, 160))
+# In dB: gains this close are a tie, and less than the second is not worth changing a photo for.
+_TIE, _LEAST_GAIN = 0.25, 0.1
+
+
+class Case(NamedTuple):
+    kind: str
+    #: Of each hypothesis. There are none if the map has shown the photo to be sharp.
+    stages: dict[str, list[Stage]]
+    #: For each family that was found, in dB over removing the noise alone.
+    gains: dict[str, float]
+
+
+def case(seed: int) -> Case:
+    photo, stages = blurred_photo(seed, *_BATCHES[seed]), {}
+    path = command.stored(photo.seen, f"{seed}.png")
+
+    def listed(hypotheses: dict[str, Iterator[Stage]], _: object) -> Selected:
+        stages.update({name: list(each) for name, each in hypotheses.items()})
+        return Selected("sharp")
+
+    def score(**decision: object) -> float:
+        # Processes that were forked share the folder.
+        output = path.with_suffix(".out.png")
+        with patch.object(blind, "chosen", **decision), patch.object(command, "OUTPUT", output):
+            return block_psnr(command.restored("deblur", path), photo.sharp)
+
+    plain, gains = score(side_effect=listed), {}
+    for each in stages.values():
+        if each and (found := each[-1].result):
+            gains[found.family] = score(return_value=found) - plain
+            each[-1] = each[-1]._replace(result=Selected(found.family))
+    return Case(photo.kind, stages, gains | {"sharp": 0.0})
+
+
+def _deserts(case: Case, hypotheses: Iterable[str]) -> np.ndarray:
+    """Of these, and last of no blur. Sharpening a photo that was not blurred deserves nothing."""
+    results = (each[-1].result if (each := case.stages[name]) else None for name in hypotheses)
+    gains = [case.gains[e.family] if e and case.kind != "sharp" else -np.inf for e in results]
+    return special.softmax(np.divide([*gains, _LEAST_GAIN], _TIE))
+
+
+def examples(case: Case) -> Iterator[Example]:
+    """At every point that the work can have reached. None stands for having dropped out."""
+    options = {
+        name: its if its and its[-1].result else [*its, None] for name, its in case.stages.items()
+    }
+    if any(case.stages.get("varying", ())):
+        # With --no-varying.
+        options["varying"] = [*case.stages["varying"], None]
+    for state in product(*options.values()) if options else ():
+        left = {name: stage for name, stage in zip(options, state, strict=True) if stage}
+        features = {each.name: each.features for each in (*left.values(), NO_BLUR)}
+        yield Example(features, _deserts(case, left))
+
+
+if __name__ == "__main__":
+    every = cases("choice", case, list(_BATCHES))
+    weights = cross_validated("choice", [list(examples(each)) for each in every], ridge=3)
+    rows, stated = defaultdict(list), []
+    for each, its_weights in zip(every, weights, strict=True):
+        gain = 0.0
+        if each.stages:
+            found = chosen({name: iter(its) for name, its in each.stages.items()}, its_weights)
+            gain = each.gains[found.family]
+            # The gains are in the order of the hypotheses that found something.
+            tried = [name for name, its in each.stages.items() if its and its[-1].result]
+            deserts = dict(zip(each.gains, _deserts(each, tried), strict=True))
+            stated.append((found.confidence, deserts[found.family]))
+        rows[each.kind].append((gain, max(each.gains.values())))
+    print("| blur | cases | harmed | mean gain, dB | of the best choice |\n|---|---|---|---|---|")
+    for kind, its in sorted(rows.items()):
+        means = (f"{mean:.2f}" for mean in np.mean(its, axis=0))
+        print("", kind, len(its), sum(gain < -_TIE for gain, _ in its), *means, "", sep=" | ")
+    print_reliability(stated)

@@ -1,0 +1,43 @@
+"""The one decision among no blur, one kernel and a grid of them.
+
+A logit gives each hypothesis its probability of restoring the picture best. One whose kernels are
+not estimated yet is weighed on the classifier's map alone, and is estimated only if it has a chance.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from restore_cli.estimate.blur.logit import COST_OF_HARM, Table, posterior
+from restore_cli.estimate.blur.selection import Selected
+
+
+class Stage(NamedTuple):
+    """What is known of a hypothesis after some of the work on it."""
+
+    #: Each stage has its own weights.
+    name: str
+    features: Mapping[str, float]
+    #: None while there is work left.
+    result: Selected | None = None
+    #: The probability from which that work is worth its time.
+    least_chance: float = 0.0
+
+
+NO_BLUR = Stage("none", {}, Selected("sharp"))
+
+
+def chosen(hypotheses: Mapping[str, Iterator[Stage]], weights: Table) -> Selected:
+    """They are worked on in their order. One whose stages end without a result drops out."""
+    stages = {name: next(each, None) for name, each in hypotheses.items()}
+    while True:
+        left = {name: stage for name, stage in stages.items() if stage} | {"none": NO_BLUR}
+        chances = posterior({each.name: each.features for each in left.values()}, weights)
+        unfinished = [name for name, each in left.items() if each.result is None]
+        worthwhile = [n for n in unfinished if chances[left[n].name] > left[n].least_chance]
+        if not worthwhile:
+            break
+        stages[worthwhile[0]] = next(hypotheses[worthwhile[0]], None)
+    if COST_OF_HARM * chances["none"] > 1 - chances["none"]:
+        left = {"none": NO_BLUR}
+    results = [e.result._replace(confidence=chances[e.name]) for e in left.values() if e.result]
+    return max(results, key=lambda each: each.confidence or 0)
