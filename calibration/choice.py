@@ -1,7 +1,7 @@
 """Refits the decision among kinds of blur: `python calibration/choice.py [--write]`.
 
 The data are simulated blurs of the training photos. The command restores each under every
-hypothesis, and the best result deserves to be chosen. It takes about three hours of a core.
+hypothesis, and the best result deserves to be chosen. It takes about two hours of a core.
 """
 
 import sys

@@ -16,10 +16,13 @@ from restore_cli.estimate.blur.families import Reading, decided, readings
 from restore_cli.estimate.blur.logit import posterior
 from restore_cli.operators.blur import spread
 from restore_cli.operators.padded_grid import laplacian
+from restore_cli.operators.psf import gaussian_psf
 
 _SHARES = {"sharp": 3, "gaussian": 2, "defocus": 2, "motion": 2, "shake": 1.5}
 _SHARES |= {"rolling shake": 0.3, "panning": 0.3, "lens": 0.4}
-_SEEDS, _FIRST_DROWNED, _GRID = range(10_000, 11_800), 11_680, (192, 192)
+# The seeds of photos; of small, faint measurements; and of ones with a slight blur and white noise.
+_BY_CAMERA, _DROWNED = range(10_000, 11_680), range(11_680, 11_800)
+_BY_INSTRUMENT, _GRID = range(11_800, 12_100), (192, 192)
 # The noise's power over that of the scene's gradient; and gains this close, in dB, are a tie.
 _NOISE, _TIE = 0.004, 0.25
 # In pixels: photos that look sharp have up to about this spread.
@@ -34,12 +37,14 @@ class Case(NamedTuple):
 
 
 def case(seed: int) -> Case:
-    kind, _, seen, blur = blurred_photo(seed, _SHARES if seed < _FIRST_DROWNED else {"sharp": 1})
-    if seed >= _FIRST_DROWNED:
-        # As a small, faint measurement is, in noise.
-        rng = np.random.default_rng(seed)
+    kind, sharp, seen, blur = blurred_photo(seed, _SHARES if seed in _BY_CAMERA else {"sharp": 1})
+    rng, kernel = np.random.default_rng(seed), np.ones((1, 1)) if blur is None else blur.kernel
+    if seed in _DROWNED:
         seen = rng.normal(seen[: rng.integers(48, 200), : rng.integers(48, 200)], rng.random() ** 2)
-    kernel = np.ones((1, 1)) if blur is None else blur.kernel
+    elif seed in _BY_INSTRUMENT:
+        if seed % 3:
+            kind, kernel = "gaussian", gaussian_psf(0.85 * 2 ** rng.random())
+        seen = rng.normal(ndimage.convolve(sharp, kernel), 0.002 * 10 ** rng.random())
     some = kernel[1::2, 1::3] if kernel.ndim == 4 else kernel
     plane = np.float32((seen - seen.min()) / np.ptp(seen))
     return Case(kind, list(readings(plane)), np.float32(some).reshape(-1, *kernel.shape[-2:]))
@@ -75,7 +80,7 @@ def examples(case: Case) -> list[Example]:
 
 
 if __name__ == "__main__":
-    every = cases("families", case, _SEEDS)
+    every = cases("families", case, [*_BY_CAMERA, *_DROWNED, *_BY_INSTRUMENT])
     labelled, gains, stated = list(map(examples, every)), defaultdict(list), []
     weights = cross_validated("families", labelled, ridge=0.05)
     for each, its_examples, its_weights in zip(every, labelled, weights, strict=True):

@@ -3,6 +3,8 @@
 1. The classifier's map says how much of the picture is blurred, and what the blur looks like.
 2. Each hypothesis has an estimator, which also measures how well its kernels fit.
 3. `choice` runs those that are likely enough, and takes the likeliest result.
+
+The numbers in the features only bring them near 1, and are fitted to nothing.
 """
 
 from collections.abc import Iterator
@@ -27,6 +29,8 @@ from restore_cli.operators.blur import rescaled
 
 # The probabilities from which an estimate is worth its time. A grid takes longer, and gains less.
 _WORTH_A_KERNEL, _WORTH_A_GRID = 0.04, 0.2
+# In pixels. The weights have seen no larger frame.
+_LARGEST_FITTED = 10**6
 # A path is followed in a copy of about so many pixels, in which its spread is at most this.
 _MOST_PIXELS, _WIDEST_SPREAD = 2**21, 14
 
@@ -143,7 +147,7 @@ class BlindEstimator:
         return overall(self._map) | {
             "bias": 1,
             "noise": log(255 * noise + 1),
-            "area": log(self._plane.size / 2e5),
+            "area": log(min(self._plane.size, _LARGEST_FITTED) / 2e5),
         }
 
     @cached_property

@@ -22,6 +22,8 @@ from restore_cli.operators.psf import defocus_psf, gaussian_psf, motion_psf
 # A smaller image has too few frequencies to tell its blur from its content.
 _MIN_SIDE = 48
 _MAX_SLICES = 16
+# Any kernel harms a sharp image. Under a blur of another kind a line rings, and a Gaussian hardly.
+_COST_OF_ANOTHER_BLUR = {"gaussian": 1 / COST_OF_HARM, "defocus": 1, "motion": COST_OF_HARM}
 # The probability that settles whether the image is sharp.
 _SURE = 0.9
 # The power of sharp scenes falls with an exponent of 2 to 3.
@@ -95,8 +97,7 @@ def decided(readings: Iterator[Reading], weights: Table) -> BlurEstimate:
         chances = posterior(features, weights)
         confidence = sum(chances[each.family] for each in kernels)
         best = max(kernels, key=lambda each: chances[each.family])
-        # Any kernel harms a sharp image, and a line rings under a blur of another kind too.
-        cost_of_other = COST_OF_HARM if best.length else 1
+        cost_of_other = _COST_OF_ANOTHER_BLUR[best.family]
         if confidence > COST_OF_HARM * chances["sharp"] + cost_of_other * chances["other"]:
             # At full size, a blur that is too wide for a tile can pass for a part of itself.
             is_wide = (best.length or 2 * (best.radius or 0)) > MAX_EXTENT * TILE

@@ -16,7 +16,7 @@ from restore_cli.arrays import Array
 from restore_cli.estimate.samples import sample_patches
 from restore_cli.operators.psf import gaussian_psf
 
-# The constants and priors are empirical, as the limits in `families` are, and checked with them.
+# The constants and priors were set by hand. `calibration/families.py` measures what they lead to.
 
 # A tile resolves the zeros of kernels up to about 0.4 of its size.
 TILE = 128
