@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from PIL import Image
 from refit import data_folder
+from scipy import ndimage
 
 from restore_cli.acquisition import Acquisition
 from restore_cli.operators import psf
@@ -35,6 +36,8 @@ def blurred_photo(seed: int, shares: dict[str, float], least_side: int = 230) ->
     rng, paths = np.random.default_rng(seed), sorted(data_folder("training").iterdir())
     kind = str(rng.choice(list(shares), p=np.divide(list(shares.values()), sum(shares.values()))))
     scene = _scene(Image.open(paths[seed % len(paths)]).convert("RGB"), rng, least_side)
+    if kind == "pattern":
+        scene = _repeated(scene, rng)
     camera, blur = Camera.at_random(rng), _blur(kind, scene.shape, rng)
     light = camera.light(rng, scene[None])[:, None]
     blurred = Acquisition(blur).blurred(light)
@@ -60,10 +63,20 @@ def _scene(photo: Image.Image, rng: Generator, least_side: int) -> np.ndarray:
     return max(crops, key=lambda each: np.mean(np.diff(each[::4]) ** 4))
 
 
+def _repeated(scene: np.ndarray, rng: Generator) -> np.ndarray:
+    """A small part, over and over in perspective, as tiles are. Its copies look like a shake's."""
+    y, x = np.indices(scene.shape)
+    bend = rng.normal(0, 0.15, (2, 3)) @ np.array([x * y / len(y), x, y]).reshape(3, -1)
+    periods, corner = rng.uniform(12, 70, (2, 1)), rng.uniform(0, min(scene.shape) - 70, (2, 1))
+    places = corner + (np.array([y, x]).reshape(2, -1) + bend) % periods
+    tiled = ndimage.map_coordinates(scene, places).reshape(scene.shape)
+    return ndimage.gaussian_filter(tiled, rng.uniform(0.4, 0.9)).clip(0, 1)
+
+
 def _blur(kind: str, frame: tuple[int, ...], rng: Generator) -> Psf | PsfGrid | None:
     extent = log_uniform(rng, 7, min(frame) / 9)
     match kind:
-        case "sharp":
+        case "sharp" | "pattern":
             return None
         case "gaussian":
             return Psf(psf.gaussian_psf(log_uniform(rng, 0.9, 4)))

@@ -29,9 +29,10 @@ block_psnr, command = import_module("alignment").block_psnr, import_module("phot
 _ANY = {"sharp": 2, "gaussian": 0.6, "defocus": 0.8, "motion": 0.7, "shake": 1.6}
 _ANY |= {"rolling shake": 2.2, "panning": 1.6, "moving subject": 1, "lens": 1.6}
 _LARGE = {"sharp": 1, "deep scene": 3, "travelling": 4, "rolling shake": 1.5, "moving subject": 1}
-# For each seed, those shares and the least side. The last batch makes half of all cases sharp.
+# For each seed, those shares and the least side. Over half of all cases are not blurred.
 _BATCHES = dict.fromkeys(range(708), (_ANY, 230)) | dict.fromkeys(range(840, 1140), (_LARGE, 550))
 _BATCHES |= dict.fromkeys(range(1260, 1980), ({"sharp": 1}, 160))
+_BATCHES |= dict.fromkeys(range(2100, 2160), ({"pattern": 1}, 160))
 # In dB: gains this close are a tie, and less than the second is not worth changing a photo for.
 _TIE, _LEAST_GAIN = 0.25, 0.1
 
@@ -69,7 +70,8 @@ def case(seed: int) -> Case:
 def _deserts(case: Case, hypotheses: Iterable[str]) -> np.ndarray:
     """Of these, and last of no blur. Sharpening a photo that was not blurred deserves nothing."""
     results = (each[-1].result if (each := case.stages[name]) else None for name in hypotheses)
-    gains = [case.gains[e.family] if e and case.kind != "sharp" else -np.inf for e in results]
+    is_blurred = case.kind not in ("sharp", "pattern")
+    gains = [case.gains[e.family] if e and is_blurred else -np.inf for e in results]
     return special.softmax(np.divide([*gains, _LEAST_GAIN], _TIE))
 
 

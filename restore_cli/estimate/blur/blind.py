@@ -19,7 +19,7 @@ from restore_cli.estimate.blur.blur_map import KINDS, SPREADS, BlurMap, blur_map
 from restore_cli.estimate.blur.choice import Stage, chosen
 from restore_cli.estimate.blur.defocus_field import defocus_field
 from restore_cli.estimate.blur.diagnosis import Diagnosis, diagnosis, overall
-from restore_cli.estimate.blur.evidence import damped, local_phase_evidence
+from restore_cli.estimate.blur.evidence import damped, local_phase_evidence, repetition
 from restore_cli.estimate.blur.logit import fitted
 from restore_cli.estimate.blur.motion_field import motion_fields
 from restore_cli.estimate.blur.selection import Family, ModelSelection, Selected
@@ -146,6 +146,7 @@ class BlindEstimator:
         noise = self.uniform.noise / (1 if self.uniform.clips else np.ptp(self.overview))
         return overall(self._map) | {
             "bias": 1,
+            "repetition": 5 * repetition(self._plane),
             "noise": log(255 * noise + 1),
             "area": log(min(self._plane.size, _LARGEST_FITTED) / 2e5),
         }

@@ -8,12 +8,12 @@ from math import asinh
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from restore_cli.arrays import Array
 from restore_cli.estimate.blur.alternation import Blurred
 from restore_cli.operators.blur import nodes
-from restore_cli.operators.padded_grid import gradient, laplacian, power
+from restore_cli.operators.padded_grid import gradient, lags, laplacian, power
 from restore_cli.operators.product_convolution import Patches
 from restore_cli.operators.psf import gaussian_psf
 
@@ -57,6 +57,21 @@ def overfit(kernel: Array, picture: Array) -> float:
     return _CHANCE_PER_WEIGHT * max(
         int(np.count_nonzero(kernel)) / picture.size - _USUAL_WEIGHTS, 0
     )
+
+
+def repetition(plane: Array) -> float:
+    """High for tiles or a weave, where one tile can pass for a kernel. Most photos have 0.02.
+
+    It is the highest lone peak in the gradient's autocorrelation. A straight edge makes a ridge.
+    """
+    middle = plane[tuple(slice(max(n // 2 - 128, 0), n // 2 + 128) for n in plane.shape)]
+    reach, shape = min(middle.shape) // 3, (384, 384)
+    spectrum = power(fft.rfft2(gradient(middle, wraps=False), shape)).sum(axis=0)
+    correlation = lags(spectrum, shape, (reach, reach))
+    ring = np.rint(np.hypot(*np.ogrid[-5:6, -5:6])) == 5
+    peaks = correlation - ndimage.maximum_filter(correlation, footprint=ring).clip(0)
+    peaks[reach - 5 : reach + 6, reach - 5 : reach + 6] = 0
+    return float(peaks.max() / (correlation.max() + 1e-20))
 
 
 def by_chance(width: float) -> float:

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 import restore_cli as rc
 from restore_cli.estimate.blur.blind import BlindEstimator
-from restore_cli.estimate.blur.evidence import KernelScorer
+from restore_cli.estimate.blur.evidence import KernelScorer, repetition
 from restore_cli.estimate.blur.selection import ModelSelection
 from restore_cli.estimate.blur.support import centred, pruned, with_room
 from restore_cli.operators.blur import rescaled, spread
@@ -127,3 +127,10 @@ def test_patterns_and_wires_have_no_blur(name):
     dithered = Image.fromarray(skimage.data.astronaut()).convert("P").convert("RGB")
     pictures = {"brick": skimage.data.brick(), "rocket": skimage.data.rocket()[34:384, 333:550]}
     assert selected_for(np.asarray(pictures.get(name, dithered)) / 255).kernel is None
+
+
+def test_repetition_is_that_of_tiles_and_not_of_straight_edges(rng):
+    tiles, stripes = np.tile(rng.random((23, 31)), (12, 9)), np.tile(rng.random(256), (256, 1))
+    # A shift of one tile leaves this share of the middle 256 pixels overlapping.
+    assert repetition(tiles) == pytest.approx(1 - 23 / 256, abs=0.05)
+    assert max(repetition(stripes), repetition(blurred(CAMERA, hook(21)))) < 0.1
