@@ -25,10 +25,11 @@ from restore_cli.estimate.blur.motion_field import motion_fields
 from restore_cli.estimate.blur.selection import Family, ModelSelection, Selected
 from restore_cli.estimate.blur.support import centred
 from restore_cli.estimate.border import inside_border
+from restore_cli.kernels.threads import in_parallel
 from restore_cli.operators.blur import rescaled
 
 # The probabilities from which an estimate is worth its time. A grid takes longer, and gains less.
-_WORTH_A_KERNEL, _WORTH_A_GRID = 0.04, 0.2
+_WORTH_A_KERNEL, _WORTH_A_GRID = 0.04, 0.3
 # In pixels. The weights have seen no larger frame.
 _LARGEST_FITTED = 10**6
 # A path is followed in a copy of about so many pixels, in which its spread is at most this.
@@ -50,6 +51,9 @@ class BlindEstimator:
     def selected(self, may_vary: bool, is_wanted: bool) -> Selected:
         """A blur that `is_wanted` is sought even beside a sharp subject."""
         if self.diagnosis.has_detail and not self.diagnosis.is_sharp:
+            if not self._has_moved:
+                # Both are then nearly always asked for, and neither fills the cores alone.
+                in_parallel([lambda: self.uniform.shake, lambda: self.uniform.named])
             best = chosen(self.hypotheses(may_vary), fitted("choice"))
             if best.kernel is not None:
                 return self.uniform.finished(best)

@@ -1,7 +1,7 @@
 """The one decision among no blur, one kernel and a grid of them.
 
 A logit gives each hypothesis its probability of restoring the picture best. One whose kernels are
-not estimated yet is weighed on the classifier's map alone, and is estimated only if it has a chance.
+not estimated yet is weighed on the classifier's map alone, and is skipped if it has no chance.
 """
 
 from collections.abc import Iterator, Mapping
