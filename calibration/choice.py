@@ -32,7 +32,7 @@ _LARGE = {"sharp": 1, "deep scene": 3, "travelling": 4, "rolling shake": 1.5, "m
 # For each seed, those shares and the least side. Over half of all cases are not blurred.
 _BATCHES = dict.fromkeys(range(708), (_ANY, 230)) | dict.fromkeys(range(840, 1140), (_LARGE, 550))
 _BATCHES |= dict.fromkeys(range(1260, 1980), ({"sharp": 1}, 160))
-_BATCHES |= dict.fromkeys(range(2100, 2160), ({"pattern": 1}, 160))
+_BATCHES |= dict.fromkeys(range(2100, 2132), ({"pattern": 1}, 160))
 # In dB: gains this close are a tie, and less than the second is not worth changing a photo for.
 _TIE, _LEAST_GAIN = 0.25, 0.1
 

@@ -30,6 +30,8 @@ from restore_cli.operators.blur import rescaled
 
 # The probabilities from which an estimate is worth its time. A grid takes longer, and gains less.
 _WORTH_A_KERNEL, _WORTH_A_GRID = 0.04, 0.3
+# A few lamps, which all draw the same streak, repeat about this much.
+_REPEATED_LAMPS = 0.15
 # In pixels. The weights have seen no larger frame.
 _LARGEST_FITTED = 10**6
 # A path is followed in a copy of about so many pixels, in which its spread is at most this.
@@ -150,7 +152,7 @@ class BlindEstimator:
         noise = self.uniform.noise / (1 if self.uniform.clips else np.ptp(self.overview))
         return overall(self._map) | {
             "bias": 1,
-            "repetition": 5 * repetition(self._plane),
+            "repetition": 5 * max(repetition(self._plane) - _REPEATED_LAMPS, 0),
             "noise": log(255 * noise + 1),
             "area": log(min(self._plane.size, _LARGEST_FITTED) / 2e5),
         }

@@ -131,6 +131,6 @@ def test_patterns_and_wires_have_no_blur(name):
 
 def test_repetition_is_that_of_tiles_and_not_of_straight_edges(rng):
     tiles, stripes = np.tile(rng.random((23, 31)), (12, 9)), np.tile(rng.random(256), (256, 1))
-    # A shift of one tile leaves this share of the middle 256 pixels overlapping.
-    assert repetition(tiles) == pytest.approx(1 - 23 / 256, abs=0.05)
+    # The overlap after a shift of one tile, less the chance peaks around it: about 3/√(23·31).
+    assert repetition(tiles) == pytest.approx(1 - 23 / 256 - 0.11, abs=0.05)
     assert max(repetition(stripes), repetition(blurred(CAMERA, hook(21)))) < 0.1
