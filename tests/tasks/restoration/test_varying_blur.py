@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 import skimage.data
-from photos import blurred, disc, load, psnr, save
-from PIL import Image
+from photos import blurred, disc, hook, load, psnr, save
 from scipy import ndimage
 
 import restore_cli as rc
+from restore_cli.estimate.noise import level
 
 SCENE = skimage.data.astronaut()[:384, 32:480] / 255
 SMALL = skimage.data.camera()[80:176, 180:292] / 255
@@ -96,10 +96,8 @@ def test_a_blank_picture_has_no_blur_to_find(flags, restore):
     np.testing.assert_array_equal(load("out.png"), load("in.png"))
 
 
-def test_a_clean_grey_photo_is_not_taken_for_photon_counts(restore, rng):
-    scene = SCENE[..., 1]
-    turned = ndimage.gaussian_filter(rolled(scene, 2.5), 1).clip(0)
-    counts = rng.poisson(200_000 * turned) / 200_000
-    Image.fromarray(np.uint16(60_000 * counts)).save("in.png")
-    ran = restore("deblur in.png -o out.png --json")
-    assert ran.record["model"] == "learned"
+@pytest.mark.parametrize(("photons", "model"), [(200_000, "learned"), (300, "tv")])
+def test_a_very_clean_shaken_photo_is_not_taken_for_counts(photons, model, restore, monkeypatch):
+    monkeypatch.setattr(level, "_photon_law", lambda *_, **__: (1 / photons, 0.0))
+    save("in.png", blurred(SCENE[:256, 100:356, 1], hook(15), photons**-0.5 / 2))
+    assert restore("deblur in.png --shake -o out.png --json").record["model"].startswith(model)
