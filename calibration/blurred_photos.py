@@ -123,10 +123,13 @@ def _moved(
 
 def _depth_of_field(frame: tuple[int, ...], rng: Generator) -> PsfGrid:
     radii = log_uniform(rng, 2, 8) * np.exp(log_uniform(rng, 0.05, 0.7) * _smooth_field(rng))
-    discs = [psf.soft_disc_psf(radius) for radius in radii.clip(0.5, 16).flat]
+    return PsfGrid(_discs(radii.clip(0.5, 16)), frame)
+
+
+def _discs(radii: np.ndarray) -> np.ndarray:
+    discs = [psf.soft_disc_psf(radius) for radius in radii.flat]
     side = max(map(len, discs))
-    padded = [np.pad(each, (side - len(each)) // 2) for each in discs]
-    return PsfGrid(np.reshape(padded, (*_GRID, side, side)), frame)
+    return np.reshape([np.pad(k, (side - len(k)) // 2) for k in discs], (*_GRID, side, side))
 
 
 def _near_and_far(frame: tuple[int, ...], rng: Generator) -> PsfGrid:
@@ -134,11 +137,9 @@ def _near_and_far(frame: tuple[int, ...], rng: Generator) -> PsfGrid:
     depth, near = _smooth_field(rng), log_uniform(rng, 2, 5)
     depth = np.tanh(log_uniform(rng, 0.5, 4) * (depth - np.median(depth)) / depth.std())
     radii = near * rng.uniform(1.5, 4) ** ((depth - depth.min()) / np.ptp(depth))
-    discs = [psf.soft_disc_psf(radius) for radius in radii.flat]
-    side, coma = max(map(len, discs)), rng.normal(0, 0.3, 2)
-    padded = np.reshape([np.pad(k, (side - len(k)) // 2) for k in discs], (*_GRID, side, side))
-    padded *= np.exp(np.tensordot(coma, np.indices((side, side)), 1) / radii[..., None, None])
-    return PsfGrid(padded / padded.sum(axis=(2, 3), keepdims=True), frame)
+    discs, coma = _discs(radii), rng.normal(0, 0.3, 2)
+    discs *= np.exp(np.tensordot(coma, np.indices(discs.shape[2:]), 1) / radii[..., None, None])
+    return PsfGrid(discs / discs.sum(axis=(2, 3), keepdims=True), frame)
 
 
 def _smooth_field(rng: Generator) -> np.ndarray:

@@ -77,12 +77,11 @@ def _deserts(case: Case, hypotheses: Iterable[str]) -> np.ndarray:
 
 def examples(case: Case) -> Iterator[Example]:
     """At every point that the work can have reached. None stands for having dropped out."""
+    # With --no-varying, even a grid that would be found is absent.
     options = {
-        name: its if its and its[-1].result else [*its, None] for name, its in case.stages.items()
+        name: its if name != "varying" and its[-1].result else [*its, None]
+        for name, its in case.stages.items()
     }
-    if any(case.stages.get("varying", ())):
-        # With --no-varying.
-        options["varying"] = [*case.stages["varying"], None]
     for state in product(*options.values()) if options else ():
         left = {name: stage for name, stage in zip(options, state, strict=True) if stage}
         features = {each.name: each.features for each in (*left.values(), NO_BLUR)}

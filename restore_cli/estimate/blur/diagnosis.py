@@ -51,21 +51,23 @@ def diagnosis(found: BlurMap) -> Diagnosis:
 def overall(found: BlurMap) -> dict[str, float]:
     """What the map says of the whole frame: the kind of blur, its size, and how much it varies."""
     *others, odds = features(found)
-    sizes = found.posterior() @ np.log(SPREADS + 1)
+    posterior = found.posterior()
+    sizes = posterior @ np.log(SPREADS + 1)
+    size = float(found.mean(sizes))
+    unevenness = float(found.mean((sizes - size) ** 2)) ** 0.5
     # With its angle doubled, a line is the same as its reverse.
     doubled = (KINDS == "motion") * np.abs(LINES) * np.exp(2j * np.angle(LINES))
     lines = found.posterior(KINDS != "defocus") @ doubled
     scatter = found.mean(np.abs(lines - found.mean(lines))) / (found.mean(np.abs(lines)) + 1)
-    shares = found.mean(found.posterior())
+    shares = found.mean(posterior)
     kinds = {
         f"share of {k}": float(shares[k == KINDS].sum()) for k in ("sharp", "defocus", "motion")
     }
     return kinds | {
         "blurred": asinh(np.dot(others, OF_BLUR) / 2),
         "moved": asinh(odds / 3),
-        "size": float(found.mean(sizes)) - 1,
-        "scatter of sizes": 3
-        * min(float(found.mean((sizes - found.mean(sizes)) ** 2)) ** 0.5, 0.6),
+        "size": size - 1,
+        "scatter of sizes": 3 * min(unevenness, 0.6),
         "scatter of lines": float(scatter),
     }
 
