@@ -26,6 +26,8 @@ from restore_cli.learned.planes import (
 
 #: The places of the levels in a map.
 FINE, COARSE, FINE_COLOUR, COARSE_COLOUR, COMPRESSION = range(5)
+#: The standard deviation of the error of rounding to 8 bits.
+ROUNDING = 1 / 255 / 12**0.5
 #: The share of each noise band in a channel's variance.
 _SHARES = np.array([3, 1, 6, 2]) / 4
 # Readings are pooled over this many cells to each side, which is about what the network sees.
@@ -142,7 +144,9 @@ class NoiseProfile:
             # Encoded levels go by ratios only above a grey level, so the ratio is taken afresh.
             before = levels[:FINE_COLOUR].mean(axis=0)
             after = decode_levels(encode_levels(before) + shift)
-            levels[:COMPRESSION] *= after / np.maximum(before, np.finfo(np.float32).eps)
+            levels[:FINE_COLOUR] *= after / np.maximum(before, np.finfo(np.float32).eps)
+            # The colour follows, but a ratio of levels that rounding hides could be any number.
+            levels[FINE_COLOUR:COMPRESSION] *= after.clip(ROUNDING) / before.clip(ROUNDING)
         levels[FINE_COLOUR:COMPRESSION] *= self._blotchiness
         return (self.factor * levels * ~is_blank).astype(np.float32)
 

@@ -18,7 +18,7 @@ from restore_cli.estimate.noise import fitted
 from restore_cli.estimate.noise.level import is_evident
 from restore_cli.learned.denoising import denoised, denoised_cut_out, is_grey, white_of
 from restore_cli.learned.filling import fillings
-from restore_cli.learned.noise_map import NoiseProfile
+from restore_cli.learned.noise_map import ROUNDING, NoiseProfile
 from restore_cli.learned.views import affordable_views
 from restore_cli.notes import collected, note
 from restore_cli.operators.blur import PsfGrid
@@ -42,7 +42,6 @@ _HARMLESS = {"model.color", *(f"solver.{key}" for key in ("stop", "tol", "max_it
 # Strong noise that was not clipped reaches about this far from black.
 _LARGEST_USUAL = 2.0
 _BAND = 64
-_ROUNDING = 1 / 255 / 12**0.5
 # Measured on Set12 under shakes, discs and Gaussians, and on Levin's captures: an exact kernel's
 # misfit is the white noise and about this much, or up to so many times that.
 _LEAST_MISFIT, _MORE_THAN_NOISE = 0.002, 1.4
@@ -75,7 +74,7 @@ class Learned:
         self, observation: Observation, plan: Plan, reference: Array | None, monitor: Monitor
     ) -> Result:
         spec, driver = plan.spec, Driver(monitor)
-        lam = spec.model.lam or max(plan.noise or 0, _ROUNDING) ** -2 / spec.model.strength
+        lam = spec.model.lam or max(plan.noise or 0, ROUNDING) ** -2 / spec.model.strength
         image = np.empty(observation.data.shape, np.result_type(observation.data, np.float32))
 
         def checks(piece: Piece) -> Iterator[Check]:
@@ -144,7 +143,7 @@ def _for_noise(observation: Observation, plan: Plan, asked: Plan) -> Plan:
     noise, picture = observation.noise(plan), observation.data[_middle_piece(observation, plan)]
     if plan.spec.degradation.noise.std is not None:
         if noise.profile is None:
-            return _weighted(plan, max(plan.noise or 0, _ROUNDING) ** -2)
+            return _weighted(plan, max(plan.noise or 0, ROUNDING) ** -2)
         return replace(plan, noise_profile=noise.profile)
     profile, white = noise.profile or NoiseProfile.white(noise.std, len(picture)), white_of(picture)
     is_noisy = is_evident(profile, white)
@@ -162,7 +161,7 @@ def _for_noise(observation: Observation, plan: Plan, asked: Plan) -> Plan:
     if profile is not noise.profile:
         # White noise has one level, which a saved spec holds as λ.
         plan = replace(plan, noise=profile.std, actions=actions)
-        return _weighted(plan, max(profile.std, _ROUNDING / 10) ** -2)
+        return _weighted(plan, max(profile.std, ROUNDING / 10) ** -2)
     if not plan.spec.simulate:
         plan = plan.updated({"degradation.noise.std": profile.std})
     return replace(plan, noise=profile.std, noise_profile=profile, actions=actions)
@@ -193,7 +192,7 @@ def _for_blur(observation: Observation, plan: Plan) -> Plan:
     if plan.spec.degradation.noise.std is None:
         note(f"noise of {noise:.3g} estimated from the image (--noise)")
         plan = replace(plan, noise=noise)
-    return _weighted(plan, hypot(plan.noise or 0, _ROUNDING, kernel_error) ** -2)
+    return _weighted(plan, hypot(plan.noise or 0, ROUNDING, kernel_error) ** -2)
 
 
 def _fits_badly(observation: Observation, plan: Plan) -> bool:

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from restore_cli.estimate.noise import fitted
 from restore_cli.estimate.noise.profile import estimate_profile
-from restore_cli.learned.noise_map import FINE, NoiseProfile
+from restore_cli.learned.noise_map import COARSE, COARSE_COLOUR, FINE, NoiseProfile
 
 SOFT = ndimage.gaussian_filter(MAN, 1)
 COLOUR = FACE.transpose(2, 0, 1)
@@ -51,6 +51,14 @@ def test_the_map_follows_noise_that_varies_from_place_to_place(rng):
     noisy = np.float32(MAN + levels * rng.normal(size=MAN.shape))[None]
     columns = profile_of(noisy).map_of(noisy, 1)[FINE].mean(axis=0)
     assert columns[3:-3] == pytest.approx(levels[4::8][3:-3], rel=0.25)
+
+
+def test_grain_in_a_picture_that_had_none_leaves_the_colour_s_level_in_proportion(rng):
+    # Told of colour noise far beyond any that it has met, the denoiser draws rainbows.
+    levels = np.array([1e-6, 1e-6, 1e-4, 1e-4, 0.02])[:, None]
+    smooth = NoiseProfile(np.zeros(1), np.ones(1), levels, unevenness=0.01)
+    found = smooth.map_of(np.float32(rng.normal(0.5, 0.02, (3, 64, 64))), 1)
+    assert found[COARSE].min() > 0.01 and found[COARSE_COLOUR].max() < 0.01
 
 
 @pytest.mark.parametrize("quality", [15, 40])
