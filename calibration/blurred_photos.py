@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from close_ups import close_up
 from numpy.random import Generator
 from PIL import Image
 from refit import data_folder
@@ -31,11 +32,14 @@ class BlurredPhoto(NamedTuple):
     blur: Psf | PsfGrid | None
 
 
-def blurred_photo(seed: int, shares: dict[str, float], least_side: int = 230) -> BlurredPhoto:
-    """`shares` says how often each kind of blur is drawn."""
+def blurred_photo(
+    seed: int, shares: dict[str, float], least_side: int | None = 230
+) -> BlurredPhoto:
+    """`shares` says how often each kind of blur is drawn. With no `least_side` it is a close-up."""
     rng, paths = np.random.default_rng(seed), sorted(data_folder("training").iterdir())
     kind = str(rng.choice(list(shares), p=np.divide(list(shares.values()), sum(shares.values()))))
-    scene = _scene(Image.open(paths[seed % len(paths)]).convert("RGB"), rng, least_side)
+    photo = Image.open(paths[seed % len(paths)]).convert("RGB")
+    scene = _scene(photo, rng, least_side) if least_side else close_up(photo, rng)
     if kind == "pattern":
         scene = _repeated(scene, rng)
     camera, blur = Camera.at_random(rng), _blur(kind, scene.shape, rng)
@@ -88,6 +92,8 @@ def _blur(kind: str, frame: tuple[int, ...], rng: Generator) -> Psf | PsfGrid | 
             return Psf(psf.random_shake(int(extent), rng))
         case "lens":
             return _depth_of_field(frame, rng)
+        case "shallow focus":
+            return _shallow_focus(frame, rng)
         case "deep scene":
             return _near_and_far(frame, rng)
         case "travelling":
@@ -124,6 +130,13 @@ def _moved(
 def _depth_of_field(frame: tuple[int, ...], rng: Generator) -> PsfGrid:
     radii = log_uniform(rng, 2, 8) * np.exp(log_uniform(rng, 0.05, 0.7) * _smooth_field(rng))
     return PsfGrid(_discs(radii.clip(0.5, 16)), frame)
+
+
+def _shallow_focus(frame: tuple[int, ...], rng: Generator) -> PsfGrid:
+    """The plane of focus cuts through the scene, as the photographer meant it to."""
+    depth = _smooth_field(rng)
+    away = np.abs(depth - np.quantile(depth, rng.uniform(0.2, 0.8))) / depth.std()
+    return PsfGrid(_discs((log_uniform(rng, 3, 14) * (away - 0.2)).clip(0.5, 16)), frame)
 
 
 def _discs(radii: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Refits the decision among kinds of blur: `python calibration/choice.py [--write]`.
 
 The data are simulated blurs of the training photos. The command restores each under every
-hypothesis, and the best result deserves to be chosen. It takes about two hours of a core.
+hypothesis, and the best result deserves to be chosen. It takes about three hours of a core.
 """
 
 import sys
@@ -29,19 +29,36 @@ block_psnr, command = import_module("alignment").block_psnr, import_module("phot
 _ANY = {"sharp": 2, "gaussian": 0.6, "defocus": 0.8, "motion": 0.7, "shake": 1.6}
 _ANY |= {"rolling shake": 2.2, "panning": 1.6, "moving subject": 1, "lens": 1.6}
 _LARGE = {"sharp": 1, "deep scene": 3, "travelling": 4, "rolling shake": 1.5, "moving subject": 1}
+# And for close-ups, which have no least side.
+_CLOSE = {"sharp": 11, "shallow focus": 3, "lens": 0.7, "deep scene": 0.5, "shake": 0.7}
+_CLOSE |= {"rolling shake": 0.7, "panning": 0.7, "travelling": 0.5}
+_CLOSE_AND_SOFT = {"gaussian": 3, "lens": 1, "rolling shake": 1, "panning": 1, "moving subject": 1}
 # For each seed, those shares and the least side. Over half of all cases are not blurred.
 _BATCHES = dict.fromkeys(range(708), (_ANY, 230)) | dict.fromkeys(range(840, 1140), (_LARGE, 550))
 _BATCHES |= dict.fromkeys(range(1260, 1980), ({"sharp": 1}, 160))
 _BATCHES |= dict.fromkeys(range(2100, 2132), ({"pattern": 1}, 160))
+_BATCHES |= dict.fromkeys(range(2520, 2640), ({"shallow focus": 1}, 400))
+_BATCHES |= dict.fromkeys(range(2940, 3780), (_CLOSE, None))
+_BATCHES |= dict.fromkeys(range(3780, 3920), (_CLOSE_AND_SOFT, None))
 # In dB: gains this close are a tie, and less than the second is not worth changing a photo for.
 _TIE, _LEAST_GAIN = 0.25, 0.1
+# In dB: what a motion's kernel must gain over a lens's to be worth claiming where nothing moved.
+_FALSE_MOTION = 1.0
+_STILL, _MOTIONS = (
+    ("gaussian", "defocus", "lens", "deep scene"),
+    ("shake", "motion", "varying motion"),
+)
+# The batches from this seed on hold five times as many good photos as are expected of their kinds.
+_FIRST_HARD_SEED, _OVERSAMPLING = 2520, 5
+_AS_MEANT = "sharp", "shallow focus", "pattern"
 
 
 class Case(NamedTuple):
     kind: str
     #: Of each hypothesis. There are none if the map has shown the photo to be sharp.
     stages: dict[str, list[Stage]]
-    #: For each family that was found, in dB over removing the noise alone.
+    #: For each family that was found, in dB over removing the noise alone. Sharpening a photo
+    #: that is as it was meant to be counts as harm, whatever comes of it.
     gains: dict[str, float]
 
 
@@ -60,22 +77,27 @@ def case(seed: int) -> Case:
             return block_psnr(command.restored("deblur", path), photo.sharp)
 
     plain, gains = score(side_effect=listed), {}
+    is_blurred = photo.kind not in _AS_MEANT
     for each in stages.values():
         if each and (found := each[-1].result):
-            gains[found.family] = score(return_value=found) - plain
+            gains[found.family] = score(return_value=found) - plain if is_blurred else -np.inf
             each[-1] = each[-1]._replace(result=Selected(found.family))
     return Case(photo.kind, stages, gains | {"sharp": 0.0})
 
 
 def _deserts(case: Case, hypotheses: Iterable[str]) -> np.ndarray:
-    """Of these, and last of no blur. Sharpening a photo that was not blurred deserves nothing."""
+    """Of these, and last of no blur."""
     results = (each[-1].result if (each := case.stages[name]) else None for name in hypotheses)
-    is_blurred = case.kind not in ("sharp", "pattern")
-    gains = [case.gains[e.family] if e and is_blurred else -np.inf for e in results]
+    gains = [
+        case.gains[e.family] - _FALSE_MOTION * (case.kind in _STILL and e.family in _MOTIONS)
+        if e
+        else -np.inf
+        for e in results
+    ]
     return special.softmax(np.divide([*gains, _LEAST_GAIN], _TIE))
 
 
-def examples(case: Case) -> Iterator[Example]:
+def examples(case: Case, count: float) -> Iterator[Example]:
     """At every point that the work can have reached. None stands for having dropped out."""
     # With --no-varying, even a grid that would be found is absent.
     options = {
@@ -85,25 +107,36 @@ def examples(case: Case) -> Iterator[Example]:
     for state in product(*options.values()) if options else ():
         left = {name: stage for name, stage in zip(options, state, strict=True) if stage}
         features = {each.name: each.features for each in (*left.values(), NO_BLUR)}
-        yield Example(features, _deserts(case, left))
+        yield Example(features, count * _deserts(case, left))
+
+
+def _count(seed: int, case: Case) -> float:
+    return 1 / _OVERSAMPLING if seed >= _FIRST_HARD_SEED and case.kind in _AS_MEANT else 1
 
 
 if __name__ == "__main__":
-    every = cases("choice", case, list(_BATCHES))
-    weights = cross_validated("choice", [list(examples(each)) for each in every], ridge=3)
+    every = dict(zip(_BATCHES, cases("choice", case, list(_BATCHES)), strict=True))
+    all_examples = [list(examples(each, _count(seed, each))) for seed, each in every.items()]
     rows, stated = defaultdict(list), []
-    for each, its_weights in zip(every, weights, strict=True):
-        gain = 0.0
+    for seed, weights in zip(every, cross_validated("choice", all_examples, ridge=3), strict=True):
+        each, gain = every[seed], 0.0
         if each.stages:
-            found = chosen({name: iter(its) for name, its in each.stages.items()}, its_weights)
+            found = chosen({name: iter(its) for name, its in each.stages.items()}, weights)
             gain = each.gains[found.family]
             # The gains are in the order of the hypotheses that found something.
             tried = [name for name, its in each.stages.items() if its and its[-1].result]
             deserts = dict(zip(each.gains, _deserts(each, tried), strict=True))
             stated.append((found.confidence, deserts[found.family]))
-        rows[each.kind].append((gain, max(each.gains.values())))
-    print("| blur | cases | harmed | mean gain, dB | of the best choice |\n|---|---|---|---|---|")
-    for kind, its in sorted(rows.items()):
-        means = (f"{mean:.2f}" for mean in np.mean(its, axis=0))
-        print("", kind, len(its), sum(gain < -_TIE for gain, _ in its), *means, "", sep=" | ")
+        scene = "ordinary" if _BATCHES[seed][1] else "close-up"
+        rows[scene, each.kind].append((gain, max(each.gains.values())))
+    print(
+        "| scene | blur | cases | harmed | mean gain, dB | of the best choice |\n"
+        + "|---" * 6
+        + "|"
+    )
+    for (scene, kind), its in sorted(rows.items()):
+        means = ("", "") if kind in _AS_MEANT else (f"{mean:.2f}" for mean in np.mean(its, axis=0))
+        print(
+            "", scene, kind, len(its), sum(gain < -_TIE for gain, _ in its), *means, "", sep=" | "
+        )
     print_reliability(stated)

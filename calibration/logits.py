@@ -20,7 +20,7 @@ _FOLDS = 4
 
 class Example(NamedTuple):
     features: Table
-    #: For each hypothesis, how much it deserves to be chosen. They sum to 1.
+    #: For each hypothesis, how much it deserves to be chosen. Their sum is what the example counts.
     deserts: Sequence[float]
 
 
@@ -48,9 +48,11 @@ def conditional_logit(examples: Sequence[Example], ridge: float) -> Table:
         for place, (hypothesis, row) in enumerate(each.features.items()):
             design[number, place, [columns[hypothesis, name] for name in row]] = list(row.values())
 
+    counts = deserts.sum(axis=1, keepdims=True)
+
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
         logs = special.log_softmax(design @ weights + absent, axis=1)
-        slope = np.tensordot(np.exp(logs) - deserts, design) + ridge * weights
+        slope = np.tensordot(np.exp(logs) * counts - deserts, design) + ridge * weights
         return ridge * weights @ weights / 2 - np.sum(deserts * logs), slope
 
     best = optimize.minimize(loss, np.zeros(len(columns)), jac=True).x.round(3)

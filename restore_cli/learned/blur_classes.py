@@ -47,6 +47,11 @@ SIZES = np.array([each.size for each in CLASSES], float)
 ANGLES = np.radians([each.degrees for each in CLASSES])
 
 
+def spreads(kinds: Array, sizes: Array) -> Array:
+    """The standard deviation of each kernel, along its longest direction."""
+    return sizes * np.select([kinds == "defocus", kinds == "motion"], [1 / 2, 12**-0.5], 1)
+
+
 def high_pass(planes: Array) -> Array:
     return planes - _averaged(planes, 5)
 

@@ -18,18 +18,20 @@ from restore_cli.arrays import Array, reduced
 from restore_cli.estimate.blur.blur_map import KINDS, SPREADS, BlurMap, blur_map
 from restore_cli.estimate.blur.choice import Stage, chosen
 from restore_cli.estimate.blur.defocus_field import defocus_field
-from restore_cli.estimate.blur.diagnosis import Diagnosis, diagnosis, overall
+from restore_cli.estimate.blur.diagnosis import Diagnosis, cell_by_cell, diagnosis, overall
 from restore_cli.estimate.blur.evidence import damped, local_phase_evidence, repetition
 from restore_cli.estimate.blur.logit import fitted
 from restore_cli.estimate.blur.motion_field import motion_fields
 from restore_cli.estimate.blur.selection import Family, ModelSelection, Selected
 from restore_cli.estimate.blur.support import centred
 from restore_cli.estimate.border import inside_border
-from restore_cli.kernels.threads import in_parallel
 from restore_cli.operators.blur import rescaled
 
 # The probabilities from which an estimate is worth its time. A grid takes longer, and gains less.
 _WORTH_A_KERNEL, _WORTH_A_GRID = 0.04, 0.3
+# A grid of discs spares what is sharp and draws no ghosts. Chosen on real photos, slightly soft
+# ones and close-ups with a soft background, so that the first get it and most of the others do not.
+_HARM_OF_DEFOCUS = 0.65
 # A few lamps, which all draw the same streak, repeat about this much.
 _REPEATED_LAMPS = 0.15
 # In pixels. The weights have seen no larger frame.
@@ -53,13 +55,16 @@ class BlindEstimator:
     def selected(self, may_vary: bool, is_wanted: bool) -> Selected:
         """A blur that `is_wanted` is sought even beside a sharp subject."""
         if self.diagnosis.has_detail and not self.diagnosis.is_sharp:
-            if not self._has_moved:
-                # Both are then nearly always asked for, and neither fills the cores alone.
-                in_parallel([lambda: self.uniform.shake, lambda: self.uniform.named])
             best = chosen(self.hypotheses(may_vary), fitted("choice"))
             if best.kernel is not None:
                 return self.uniform.finished(best)
         return self.varying() if is_wanted and may_vary else self._second_look()
+
+    def shake(self, widest: int | None) -> Selected:
+        """A point is also what the estimate gives for a faint trail, so it proves no sharpness."""
+        found = self.uniform.among_shakes(widest)
+        is_doubted = found.family == "sharp" and not self.diagnosis.is_sharp
+        return Selected("unknown") if is_doubted else found
 
     def varying(self, has_moved: bool = False) -> Selected:
         if not self.diagnosis.has_detail:
@@ -94,7 +99,7 @@ class BlindEstimator:
     def _defocus(self) -> Iterator[Stage]:
         """Its kernels are read from the map, and have no phase that could add to the evidence."""
         if (found := self._defocus_grid()).kernel is not None:
-            yield Stage("varying defocus", self._overall, found)
+            yield Stage("varying defocus", self._overall, found, harm=_HARM_OF_DEFOCUS)
 
     def _of_grid(self, kernels: Array) -> dict[str, float]:
         evidence = local_phase_evidence(self._plane, kernels)
@@ -150,12 +155,16 @@ class BlindEstimator:
     def _overall(self) -> dict[str, float]:
         """What every hypothesis is weighed on."""
         noise = self.uniform.noise / (1 if self.uniform.clips else np.ptp(self.overview))
-        return overall(self._map) | {
-            "bias": 1,
-            "repetition": 5 * max(repetition(self._plane) - _REPEATED_LAMPS, 0),
-            "noise": log(255 * noise + 1),
-            "area": log(min(self._plane.size, _LARGEST_FITTED) / 2e5),
-        }
+        return (
+            overall(self._map)
+            | cell_by_cell(self._map)
+            | {
+                "bias": 1,
+                "repetition": 5 * max(repetition(self._plane) - _REPEATED_LAMPS, 0),
+                "noise": log(255 * noise + 1),
+                "area": log(min(self._plane.size, _LARGEST_FITTED) / 2e5),
+            }
+        )
 
     @cached_property
     def _plane(self) -> Array:

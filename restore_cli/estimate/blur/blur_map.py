@@ -55,8 +55,7 @@ def _hypotheses() -> tuple[Array, Array, Array]:
 
 #: Of each hypothesis: its kind, its size, and for a motion its line as right + i·down.
 KINDS, SIZES, LINES = _hypotheses()
-#: The standard deviation of each one's kernel, along its longest direction.
-SPREADS = SIZES * np.select([KINDS == "defocus", KINDS == "motion"], [1 / 2, 12**-0.5], 1)
+SPREADS = blur_classes.spreads(KINDS, SIZES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +64,16 @@ class BlurMap:
     log_likelihoods: Array
     #: Each cell's fine detail, as a standard deviation.
     contrast: Array
-    #: The probability that each cell is sharp, on its own evidence alone.
-    in_focus: Array
+    #: (rows, columns, classes): the classifier's word on each cell, on its own evidence alone.
+    unpooled: Array
+
+    def seen(self, classes: Array) -> Array:
+        """The probability that each cell is in one of those classes, and has detail to show it."""
+        return self.unpooled @ classes * self.contrast**2 / (self.contrast**2 + (2 * _BLANK) ** 2)
+
+    @property
+    def in_focus(self) -> Array:
+        return self.seen(blur_classes.KINDS == "sharp") > 0.5
 
     def scores(self, places: Sequence[Array] = ()) -> Array:
         """Log likelihood plus log prior: in each cell, or on a grid of `places` down and across."""
@@ -77,7 +84,7 @@ class BlurMap:
 
     def is_in_focus(self, places: Sequence[Array]) -> Array:
         """Whether a cell near each place is, and its neighbours bear that out."""
-        count = ndimage.correlate((self.in_focus > 0.5) * 1, np.ones((3, 3), int), mode="constant")
+        count = ndimage.correlate(self.in_focus * 1, np.ones((3, 3), int), mode="constant")
         return _at(count >= CELLS_OF_A_SUBJECT, places, 1) > 0
 
     def mean(self, values: Array, power: float = 1) -> Array:
@@ -105,8 +112,7 @@ def _pooled(answers: list[tuple[Array, Array]]) -> BlurMap:
     near, far = (
         count * ndimage.gaussian_filter(own, width, axes=(0, 1)) for width, count in _POOLS
     )
-    in_focus = answers[0][0][..., 0] * contrast**2 / (contrast**2 + (2 * _BLANK) ** 2)
-    return BlurMap(near + far, contrast, in_focus)
+    return BlurMap(near + far, contrast, answers[0][0])
 
 
 def _classified(plane: Array) -> tuple[Array, Array]:

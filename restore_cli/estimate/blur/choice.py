@@ -21,6 +21,8 @@ class Stage(NamedTuple):
     result: Selected | None = None
     #: The probability from which that work is worth its time.
     least_chance: float = 0.0
+    #: What the result would do to a good photo, as a share of what a wrong kernel usually does.
+    harm: float = 1.0
 
 
 NO_BLUR = Stage("none", {}, Selected("sharp"))
@@ -37,7 +39,11 @@ def chosen(hypotheses: Mapping[str, Iterator[Stage]], weights: Table) -> Selecte
         if not worthwhile:
             break
         stages[worthwhile[0]] = next(hypotheses[worthwhile[0]], None)
-    if COST_OF_HARM * chances["none"] > 1 - chances["none"]:
-        left = {"none": NO_BLUR}
-    results = [e.result._replace(confidence=chances[e.name]) for e in left.values() if e.result]
-    return max(results, key=lambda each: each.confidence or 0)
+    stakes = (1 - chances["none"]) / COST_OF_HARM
+    results = [
+        each.result._replace(confidence=chances[each.name])
+        for each in left.values()
+        if each.result and each.harm * chances["none"] < min(stakes, chances[each.name])
+    ]
+    as_shot = Selected("sharp", confidence=chances["none"])
+    return max(results, key=lambda each: each.confidence or 0, default=as_shot)

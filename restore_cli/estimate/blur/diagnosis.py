@@ -3,15 +3,16 @@
 `calibration/diagnosis.py` fits their weights, and prints how well they are calibrated.
 """
 
-from math import asinh
+from math import asinh, log
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from restore_cli.arrays import Array
 from restore_cli.estimate.blur.blur_map import CELLS_OF_A_SUBJECT, KINDS, LINES, SPREADS, BlurMap
 from restore_cli.estimate.blur.logit import COST_OF_HARM
+from restore_cli.learned import blur_classes
 
 #: The weights on `features`: on all but the last for a blur, and on the last for a motion.
 OF_BLUR, OF_MOTION = (1.17, -0.41, -0.64, 0.62, 1.03, 0.04, 0.88), (0.3,)
@@ -19,6 +20,9 @@ OF_BLUR, OF_MOTION = (1.17, -0.41, -0.64, 0.62, 1.03, 0.04, 0.88), (0.3,)
 _NO_DETAIL = 1e-3
 # Sharp, a lens's own softness, slight blur, defocus, motion.
 _GROUPS = np.digitize(SPREADS, [0.1, 1, 1.6]) + ((KINDS == "motion") & (SPREADS >= 1.6))
+# The first two of those groups, among the classifier's own classes.
+_IS_CRISP = blur_classes.spreads(blur_classes.KINDS, blur_classes.SIZES) < 1
+_IS_CRISP &= np.isin(blur_classes.KINDS, ("motion", "wide"), invert=True)
 
 
 class Diagnosis(NamedTuple):
@@ -44,7 +48,7 @@ def diagnosis(found: BlurMap) -> Diagnosis:
     *others, odds = features(found)
     blurred, moved = special.expit([np.dot(others, OF_BLUR), odds * OF_MOTION[0]]).tolist()
     is_wide = found.posterior()[..., _GROUPS >= 3].sum(axis=-1) > 0.9
-    has_subject = moved < 0.5 and np.count_nonzero(found.in_focus > 0.5) >= CELLS_OF_A_SUBJECT
+    has_subject = moved < 0.5 and np.count_nonzero(found.in_focus) >= CELLS_OF_A_SUBJECT
     return Diagnosis(blurred, moved, float(is_wide.mean()), bool(has_subject))
 
 
@@ -69,6 +73,21 @@ def overall(found: BlurMap) -> dict[str, float]:
         "size": size - 1,
         "scatter of sizes": 3 * min(unevenness, 0.6),
         "scatter of lines": float(scatter),
+    }
+
+
+def cell_by_cell(found: BlurMap) -> dict[str, float]:
+    """What pooling hides: a small subject in focus, and how sure of a motion single cells are.
+
+    Grass, petals and long edges fit a motion along them slightly, in one cell after another.
+    Pooled, that becomes a certainty, as if each cell had seen another scene.
+    """
+    sharpest = ndimage.uniform_filter(found.seen(_IS_CRISP), 3).max()
+    moved = found.unpooled @ (blur_classes.KINDS == "motion")
+    return {
+        "sharpest spot": float(special.logit(sharpest.clip(0.005, 0.995))),
+        "surely moved": log(found.mean(moved**8) + 0.01) + 2,
+        "surely still": log(found.mean((1 - moved) ** 8) + 0.005) + 2,
     }
 
 

@@ -52,9 +52,10 @@ def choose_blur(observation: Observation, plan: Plan) -> Plan:
 def _say_none(selected: Selected, found: Diagnosis | None, is_stack: bool) -> None:
     name_it = _FOR_STACKS if is_stack else _FOR_PLANES
     if selected.family != "sharp":
+        cures = name_it if is_stack else f"--varying, --region around a detailed part, or {name_it}"
         warn(
             "no blur was found that could be undone without ringing, so only noise is removed; "
-            f"if the image is blurred, give --region around a detailed part, or {name_it}"
+            f"if the image is blurred, give {cures}"
         )
     elif found and found.blurred_area > _WORTH_A_WORD:
         note(
@@ -146,7 +147,7 @@ def _in_a_plane(estimator: BlindEstimator, observation: Observation, plan: Plan)
     if damage.varying or damage.blur.type == "varying":
         return estimator.varying(has_moved=damage.blur.type == "shake")
     if damage.blur.type == "shake":
-        return estimator.uniform.among_shakes(damage.blur.extent)
+        return estimator.shake(damage.blur.extent)
     is_open = damage.varying is None and damage.boundary != "periodic"
     may_vary = is_open and observation.inputs.is_photograph
     return estimator.selected(may_vary, is_wanted=not plan.spares_background)
