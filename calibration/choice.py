@@ -48,8 +48,9 @@ _STILL, _MOTIONS = (
     ("gaussian", "defocus", "lens", "deep scene"),
     ("shake", "motion", "varying motion"),
 )
-# The batches from this seed on hold five times as many good photos as are expected of their kinds.
-_FIRST_HARD_SEED, _OVERSAMPLING = 2520, 5
+# From this seed on, good photos are drawn so many times too often, as few of them are hard. The
+# factor sets the balance of missed and false blurs, and was chosen with real photos in view.
+_FIRST_HARD_SEED, _OVERSAMPLING = 2520, 4
 _AS_MEANT = "sharp", "shallow focus", "pattern"
 
 
@@ -101,7 +102,7 @@ def examples(case: Case, count: float) -> Iterator[Example]:
     """At every point that the work can have reached. None stands for having dropped out."""
     # With --no-varying, even a grid that would be found is absent.
     options = {
-        name: its if name != "varying" and its[-1].result else [*its, None]
+        name: its if name != "varying" and its and its[-1].result else [*its, None]
         for name, its in case.stages.items()
     }
     for state in product(*options.values()) if options else ():

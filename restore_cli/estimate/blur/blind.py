@@ -28,7 +28,7 @@ from restore_cli.estimate.border import inside_border
 from restore_cli.operators.blur import rescaled
 
 # The probabilities from which an estimate is worth its time. A grid takes longer, and gains less.
-_WORTH_A_KERNEL, _WORTH_A_GRID = 0.04, 0.3
+_WORTH_THE_SPECTRUM, _WORTH_A_GRID = 0.06, 0.3
 # A grid of discs spares what is sharp and draws no ghosts. Chosen on real photos, slightly soft
 # ones and close-ups with a soft background, so that the first get it and most of the others do not.
 _HARM_OF_DEFOCUS = 0.65
@@ -75,21 +75,24 @@ class BlindEstimator:
         return self._defocus_grid()
 
     def hypotheses(self, may_vary: bool) -> dict[str, Iterator[Stage]]:
-        uniform = {name: self._one_kernel(name) for name in ("shake", "named")}
+        uniform = {"shake": self._shake(), "named": self._named()}
         if not may_vary:
             return uniform
         return uniform | {"varying": self._motion() if self._has_moved else self._defocus()}
 
-    def _one_kernel(self, name: str) -> Iterator[Stage]:
-        yield Stage(f"{name}, untried", self._overall, least_chance=_WORTH_A_KERNEL)
-        found = self.uniform.shake if name == "shake" else self.uniform.named
-        if found.kernel is not None:
-            everywhere = self._shake_everywhere if name == "shake" else self._everywhere(found)
-            own = self.uniform.measures(found) | {"local phase": damped(max(everywhere, 0))}
-            yield Stage(name, self._overall | own, found)
+    def _shake(self) -> Iterator[Stage]:
+        """It is always tried, since the map takes a shake that loops for a defocus."""
+        if self._of_shake:
+            yield Stage("shake", self._overall | self._of_shake, self.uniform.shake)
+
+    def _named(self) -> Iterator[Stage]:
+        yield Stage("named, untried", self._beside_shake, least_chance=_WORTH_THE_SPECTRUM)
+        if (found := self.uniform.named).kernel is not None:
+            own = self._of_kernel(found, self._everywhere(found))
+            yield Stage("named", self._beside_shake | own, found)
 
     def _motion(self) -> Iterator[Stage]:
-        yield Stage("varying motion, untried", self._overall, least_chance=_WORTH_A_GRID)
+        yield Stage("varying motion, untried", self._beside_shake, least_chance=_WORTH_A_GRID)
         grids = self._motion_grids()
         yield Stage("varying motion, rough", self._of_grid(next(grids)), None, _WORTH_A_GRID)
         kernels = next(grids)
@@ -99,13 +102,26 @@ class BlindEstimator:
     def _defocus(self) -> Iterator[Stage]:
         """Its kernels are read from the map, and have no phase that could add to the evidence."""
         if (found := self._defocus_grid()).kernel is not None:
-            yield Stage("varying defocus", self._overall, found, harm=_HARM_OF_DEFOCUS)
+            yield Stage("varying defocus", self._beside_shake, found, harm=_HARM_OF_DEFOCUS)
+
+    def _of_kernel(self, found: Selected, everywhere: float) -> dict[str, float]:
+        return self.uniform.measures(found) | {"local phase": damped(max(everywhere, 0))}
+
+    @cached_property
+    def _of_shake(self) -> dict[str, float]:
+        found = self.uniform.shake
+        return {} if found.kernel is None else self._of_kernel(found, self._shake_everywhere)
+
+    @property
+    def _beside_shake(self) -> dict[str, float]:
+        """A kernel that fits better than its mirror image speaks against discs and lines."""
+        return self._overall | {"asymmetry of the shake": self._of_shake.get("asymmetry", 0)}
 
     def _of_grid(self, kernels: Array) -> dict[str, float]:
         evidence = local_phase_evidence(self._plane, kernels)
         lead = 50 * float(np.clip(evidence - max(self._shake_everywhere, 0), 0, 0.08))
         lag = damped(max(self._shake_everywhere - evidence, 0))
-        return self._overall | {"lead over one shake": lead, "lag behind one shake": lag}
+        return self._beside_shake | {"lead over one shake": lead, "lag behind one shake": lag}
 
     def _everywhere(self, found: Selected) -> float:
         """One kernel's evidence in the whole frame, of which it may have seen only a crop."""
