@@ -20,6 +20,7 @@ from restore_cli.estimate.blur.choice import Stage, chosen
 from restore_cli.estimate.blur.defocus_field import defocus_field
 from restore_cli.estimate.blur.diagnosis import Diagnosis, cell_by_cell, diagnosis, overall
 from restore_cli.estimate.blur.evidence import damped, local_phase_evidence, repetition
+from restore_cli.estimate.blur.levelling import away_from_lights
 from restore_cli.estimate.blur.logit import fitted
 from restore_cli.estimate.blur.motion_field import motion_fields
 from restore_cli.estimate.blur.selection import Family, ModelSelection, Selected
@@ -50,7 +51,7 @@ class BlindEstimator:
 
     @cached_property
     def diagnosis(self) -> Diagnosis:
-        return diagnosis(self._map)
+        return diagnosis(self._trusted_map)
 
     def selected(self, may_vary: bool, is_wanted: bool) -> Selected:
         """A blur that `is_wanted` is sought even beside a sharp subject."""
@@ -172,8 +173,8 @@ class BlindEstimator:
         """What every hypothesis is weighed on."""
         noise = self.uniform.noise / (1 if self.uniform.clips else np.ptp(self.overview))
         return (
-            overall(self._map)
-            | cell_by_cell(self._map)
+            overall(self._trusted_map)
+            | cell_by_cell(self._trusted_map)
             | {
                 "bias": 1,
                 "repetition": 5 * max(repetition(self._plane) - _REPEATED_LAMPS, 0),
@@ -192,3 +193,9 @@ class BlindEstimator:
     @cached_property
     def _map(self) -> BlurMap:
         return blur_map(self._plane)
+
+    @cached_property
+    def _trusted_map(self) -> BlurMap:
+        """Lamps would pass for a sharp subject, and outweigh the dim parts of a night scene."""
+        trust = away_from_lights(self._plane, self._plane) if self.uniform.clips else None
+        return self._map if trust is None else self._map.trusting(self._plane, trust)

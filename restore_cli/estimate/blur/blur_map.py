@@ -6,7 +6,7 @@ then pool what they know, so that one with no evidence takes the blur around it.
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
@@ -87,6 +87,12 @@ class BlurMap:
         count = ndimage.correlate(self.in_focus * 1, np.ones((3, 3), int), mode="constant")
         return _at(count >= CELLS_OF_A_SUBJECT, places, 1) > 0
 
+    def trusting(self, plane: Array, trust: Array) -> "BlurMap":
+        """Each cell counts only by the share of its detail that lies in trusted pixels."""
+        power = high_pass(plane) ** 2
+        trusted, whole = (_patches(each).sum(axis=(2, 3)) for each in (power * trust, power))
+        return replace(self, contrast=self.contrast * trusted.clip(0) / (whole + 1e-20))
+
     def mean(self, values: Array, power: float = 1) -> Array:
         """Of something that each cell has. A cell counts by that power of its contrast."""
         weights = self.contrast.ravel().astype(float) ** power + 1e-30
@@ -117,10 +123,8 @@ def _pooled(answers: list[tuple[Array, Array]]) -> BlurMap:
 
 def _classified(plane: Array) -> tuple[Array, Array]:
     """For each patch: the probability of each class, and its contrast."""
-    spare = [(0, max(PATCH - side, (PATCH - side) % STRIDE)) for side in plane.shape]
-    detail = np.pad(high_pass(plane.astype(np.float32)), spare, "symmetric")
-    patches = sliding_window_view(detail, (PATCH, PATCH))[::STRIDE, ::STRIDE]
-    planes = contrast_planes(detail)
+    detail = _in_whole_patches(high_pass(plane.astype(np.float32)))
+    patches, planes = _patches(detail), contrast_planes(detail)
 
     def band(first: int) -> Array:
         lags = np.array([cepstra(row) for row in patches[first : first + _ROWS_AT_ONCE]])
@@ -130,6 +134,15 @@ def _classified(plane: Array) -> tuple[Array, Array]:
 
     logits = in_parallel([partial(band, top) for top in range(0, len(patches), _ROWS_AT_ONCE)])
     return special.softmax(np.concatenate(logits), -1), patches[..., ::2, ::2].std(axis=(2, 3))
+
+
+def _in_whole_patches(plane: Array) -> Array:
+    spare = [(0, max(PATCH - side, (PATCH - side) % STRIDE)) for side in plane.shape]
+    return np.pad(plane, spare, "symmetric")
+
+
+def _patches(plane: Array) -> Array:
+    return sliding_window_view(_in_whole_patches(plane), (PATCH, PATCH))[::STRIDE, ::STRIDE]
 
 
 def _prior(kinds: Array, sizes: Array) -> Array:

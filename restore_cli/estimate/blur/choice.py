@@ -39,10 +39,11 @@ def chosen(hypotheses: Mapping[str, Iterator[Stage]], weights: Table) -> Selecte
         if not worthwhile:
             break
         stages[worthwhile[0]] = next(hypotheses[worthwhile[0]], None)
-    stakes = (1 - chances["none"]) / COST_OF_HARM
+    found = [each for each in left.values() if each.result and each is not NO_BLUR]
+    stakes = sum(chances[each.name] for each in found) / COST_OF_HARM
     results = [
         each.result._replace(confidence=chances[each.name])
-        for each in left.values()
+        for each in found
         if each.result and each.harm * chances["none"] < min(stakes, chances[each.name])
     ]
     as_shot = Selected("sharp", confidence=chances["none"])

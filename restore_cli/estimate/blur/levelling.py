@@ -8,20 +8,32 @@ import numpy as np
 from scipy import fft, ndimage
 
 from restore_cli.arrays import Array
+from restore_cli.estimate.blur.paper import is_mostly_paper, paper_level
+from restore_cli.learned.clipping import CLIPPED, clipped_lights
 from restore_cli.operators.padded_grid import averaged, gradient, gradient_adjoint
 
 # In pixels, chosen on night scenes: how far a clipped light's glare reaches, and how fast it fades.
 _GLARE, _FADING = 15, 11
+# Where lights leave less of the frame than this, they are taken for white paper.
+_LEAST_TRUSTED = 0.4
 # Contrast is averaged twice over a square of this share of the frame, or of so many pixels.
 _REGION, _LEAST_REGION = 1 / 12, 40
 # As a share of the mean. It keeps the noise of a blank page from passing for typical detail.
 _LEAST_TYPICAL = 0.1
 
 
-def away_from(lights: Array) -> Array:
-    """0 around clipped lights, whose edges are sharp whatever the blur, and 1 elsewhere."""
+def away_from_lights(brightest: Array, grey: Array) -> Array | None:
+    """0 around clipped lights, whose edges are sharp whatever the blur, and 1 elsewhere.
+
+    None if there are no lights. White paper is not one.
+    """
+    if paper_level(brightest) > CLIPPED and is_mostly_paper(grey):
+        return None
+    if not (lights := clipped_lights(brightest)).any():
+        return None
     near = ndimage.maximum_filter(lights, 2 * _GLARE + 1)
-    return 1 - averaged(near.astype(np.float32), _FADING)
+    trust = 1 - averaged(near.astype(np.float32), _FADING)
+    return trust if trust.mean() > _LEAST_TRUSTED else None
 
 
 def reweighted(plane: Array, weights: Array) -> Array:

@@ -21,8 +21,7 @@ from restore_cli.estimate.blur.evidence import (
     phase_evidence,
 )
 from restore_cli.estimate.blur.families import BlurEstimate, estimate_blur
-from restore_cli.estimate.blur.levelling import away_from, levelled, reweighted
-from restore_cli.estimate.blur.paper import is_mostly_paper, paper_level
+from restore_cli.estimate.blur.levelling import away_from_lights, levelled, reweighted
 from restore_cli.estimate.blur.residuals import acted_on_light
 from restore_cli.estimate.blur.shake import (
     FRAME_PER_KERNEL,
@@ -32,7 +31,6 @@ from restore_cli.estimate.blur.shake import (
 )
 from restore_cli.estimate.blur.streaks import streak_kernel
 from restore_cli.estimate.blur.support import centred
-from restore_cli.learned.clipping import CLIPPED, clipped_lights
 from restore_cli.light import to_linear
 from restore_cli.notes import progress
 from restore_cli.operators.blur import spread
@@ -40,8 +38,6 @@ from restore_cli.operators.blur import spread
 # In pixels. Up to this spread, a kernel is the softness of any lens.
 _SHARP_SPREAD = 1.0
 _LEAST_SIDE = 64
-# Where lights leave less of the frame than this, they are taken for white paper.
-_LEAST_TRUSTED = 0.4
 
 Uniform = Literal["shake", "gaussian", "defocus", "motion"]
 Family = Uniform | Literal["varying motion", "varying defocus", "sharp", "unknown"]
@@ -192,12 +188,7 @@ class ModelSelection:
 
     @cached_property
     def _trust(self) -> Array | None:
-        """A weight for each pixel, which is low around clipped lights."""
-        brightest = self.picture.max(axis=0)
-        is_white_page = paper_level(brightest) > CLIPPED and is_mostly_paper(self._grey)
-        lights = clipped_lights(brightest) if self.clips and not is_white_page else None
-        trust = away_from(lights) if lights is not None and lights.any() else None
-        return trust if trust is not None and trust.mean() > _LEAST_TRUSTED else None
+        return away_from_lights(self.picture.max(axis=0), self._grey) if self.clips else None
 
     @cached_property
     def levelled(self) -> Array:

@@ -46,6 +46,16 @@ def test_a_blur_needs_more_than_even_odds():
     assert choose(shake=(0, 1.0), grid=(-9, 0))[0].family == "shake"
 
 
+def test_a_gentle_result_is_used_where_a_likelier_one_is_too_risky():
+    risky, gentle = (
+        Stage("shake", {"x": 0}, Selected("shake")),
+        Stage("grid", {"x": -0.2}, Selected("grid")),
+    )
+    for harm, family in (1, "sharp"), (0.6, "grid"):
+        both = {"shake": iter([risky]), "grid": iter([gentle._replace(harm=harm)])}
+        assert chosen(both, WEIGHTS).family == family
+
+
 def test_the_fit_recovers_the_weights_that_made_its_examples(monkeypatch, rng):
     monkeypatch.setattr(sys, "path", [*sys.path, str(Path(__file__).parents[3] / "calibration")])
     from logits import Example, conditional_logit
@@ -55,7 +65,8 @@ def test_the_fit_recovers_the_weights_that_made_its_examples(monkeypatch, rng):
         {name: {key: rng.normal() for key in true[name]} for name in names}
         for names in ["abc", "ac", "cb"] * 10
     ]
-    examples = [Example(each, list(posterior(each, true).values())) for each in tables]
+    deserts = [rng.uniform(0.2, 1) * np.array([*posterior(each, true).values()]) for each in tables]
+    examples = list(map(Example, tables, deserts))
     fitted = conditional_logit(examples, ridge=0)
     for name, weights in true.items():
         np.testing.assert_allclose(list(fitted[name].values()), list(weights.values()), atol=2e-3)

@@ -3,7 +3,7 @@ import pytest
 from photos import MAN, hook, psnr
 from scipy import ndimage
 
-from restore_cli.estimate.blur.levelling import away_from, levelled, reweighted
+from restore_cli.estimate.blur.levelling import away_from_lights, levelled, reweighted
 
 SCENE = MAN.astype("f4")
 
@@ -23,6 +23,7 @@ def test_a_harsh_half_is_toned_down_and_a_lamp_is_silenced(rng):
     scene = ndimage.gaussian_filter(rng.normal(size=(200, 400)), 2).astype("f4")
     scene[:, 280:] *= 10
     scene[95:105, 95:105] = 50
-    steps = np.abs(np.diff(levelled(scene, away_from(scene > 40))))
+    trust = away_from_lights(scene / 50, scene)
+    steps = np.abs(np.diff(levelled(scene, trust)))
     quiet = steps[:40, :200].mean()
     assert steps[:, 330:].mean() < 2 * quiet and steps[93:107, 93:107].max() < 3 * quiet

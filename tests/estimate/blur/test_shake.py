@@ -99,9 +99,10 @@ def test_a_kernel_keeps_its_mass_and_scales_with_its_picture(seed, widest, facto
     assert spread(rescaled(middled, factor)) == pytest.approx(factor * spread(kernel), rel=0.05)
 
 
-def test_a_night_scene_gives_its_shake_from_the_dim_parts(rng):
+@pytest.mark.parametrize("seed", range(3))
+def test_a_night_scene_gives_its_shake_from_the_dim_parts(seed):
     scene = 0.25 * CAMERA
-    for row, column in rng.integers(20, 120, (6, 2)):
+    for row, column in np.random.default_rng(seed).integers(20, 120, (6, 2)):
         scene[row : row + 8, column : column + 25] = 4
     found = selected_for(blurred(scene, hook(21), 0.002, gamma=2.2))
     assert likeness(found.kernel, hook(21)) > 0.85
@@ -120,6 +121,16 @@ def test_a_white_border_does_not_hide_the_shake():
     framed = np.pad(blurred(CAMERA, hook(21)), 24, constant_values=1)
     found = rc.deblur(framed.astype("f4"), model="learned")
     assert likeness(found.psf, hook(21)) > 0.9
+
+
+@pytest.mark.parametrize("name", ["ribs", "petals"])
+def test_long_edges_of_a_close_up_are_no_motion_along_them(name, rng):
+    y, x = np.indices((400, 600))
+    along = {"ribs": np.hypot(y - 700, x + 200), "petals": 400 * np.arctan2(y + 150, x - 250)}
+    profile = ndimage.gaussian_filter1d(np.cumsum(rng.laplace(size=1400) ** 3), 0.7)
+    profile -= ndimage.gaussian_filter1d(profile, 40)
+    scene = 0.5 + 0.1 * np.interp(along[name], np.arange(1400), profile / profile.std())
+    assert selected_for(rng.normal(scene, 0.004)).kernel is None
 
 
 @pytest.mark.parametrize("name", ["brick", "rocket", "dithered"])

@@ -7,6 +7,7 @@ from photos import blurred, disc, hook, load, psnr, save
 from scipy import ndimage
 
 import restore_cli as rc
+from restore_cli.estimate.blur import selection
 from restore_cli.estimate.noise import level
 
 SCENE = skimage.data.astronaut()[:384, 32:480] / 255
@@ -94,6 +95,14 @@ def test_a_blank_picture_has_no_blur_to_find(flags, restore):
     save("in.png", np.full((200, 240), 0.5))
     assert "no blur was found" in restore(f"deblur in.png {flags} -o out.png").err
     np.testing.assert_array_equal(load("out.png"), load("in.png"))
+
+
+def test_a_shake_that_was_not_found_is_no_proof_of_sharpness(restore, monkeypatch):
+    monkeypatch.setattr(selection, "estimate_shake", lambda *_: np.ones((1, 1)))
+    monkeypatch.setattr(selection, "streak_kernel", lambda *_: None)
+    save("in.png", rolled(SCENE[..., 1]))
+    messages = restore("deblur in.png --shake -o out.png").err
+    assert "already sharp" not in messages and "give --varying" in messages
 
 
 @pytest.mark.parametrize(("photons", "model"), [(200_000, "learned"), (300, "tv")])
