@@ -1,5 +1,7 @@
 """Blur that varies over the frame, and false blurs: `blur.py [NAME...]`."""
 
+from pathlib import Path
+
 import numpy as np
 from alignment import block_psnr
 from common import data_file, read, report
@@ -26,17 +28,28 @@ def defocus() -> Rows:
     yield from _gains("defocus, --varying", "defocus", "*", "--varying")
 
 
+def _has_a_blur(path: Path) -> bool:
+    kernel = f"{WORK.name}/kernel.npy"
+    restored("deblur", path, "--save-psf", kernel)
+    return np.load(kernel).size > 1
+
+
 def false_blurs() -> Rows:
-    found, count = [], 0
-    path, kernel = OUTPUT.with_name("sharp.png"), f"{WORK.name}/kernel.npy"
+    found, count, path = [], 0, OUTPUT.with_name("sharp.png")
     for name, picture in sharp_pictures():
         picture.save(path, compress_level=1)
-        restored("deblur", path, "--save-psf", kernel)
         count += 1
-        found += [name] * (np.load(kernel).size > 1)
+        found += [name] * _has_a_blur(path)
     yield f"false blurs in {count} sharp pictures", str(len(found)), " ".join(found)
 
 
+def wallpapers() -> Rows:
+    """Pictures of many megapixels that are as their makers meant them, many of them close-ups."""
+    paths = sorted(data_file("wallpapers").iterdir())
+    found = [path.stem for path in paths if _has_a_blur(path)]
+    yield f"blurs in {len(paths)} wallpapers", str(len(found)), " ".join(found)
+
+
 if __name__ == "__main__":
-    measurements = motion, defocus, false_blurs
+    measurements = motion, defocus, false_blurs, wallpapers
     report(("input", "mean gain, dB", "least"), {each.__name__: each for each in measurements})

@@ -1,7 +1,7 @@
 """Refits the decision among kinds of blur: `python calibration/choice.py [--write]`.
 
-The data are simulated blurs of the training photos. The command restores each under every
-hypothesis, and the best result deserves to be chosen. It takes about three hours of a core.
+The data are simulated blurs of the training photos and of drawn close-ups. The command restores
+each under every hypothesis, and the best result deserves to be chosen. It takes three core-hours.
 """
 
 import sys
@@ -44,10 +44,8 @@ _BATCHES |= dict.fromkeys(range(3780, 3920), (_CLOSE_AND_SOFT, None))
 _TIE, _LEAST_GAIN = 0.25, 0.1
 # In dB: what a motion's kernel must gain over a lens's to be worth claiming where nothing moved.
 _FALSE_MOTION = 1.0
-_STILL, _MOTIONS = (
-    ("gaussian", "defocus", "lens", "deep scene"),
-    ("shake", "motion", "varying motion"),
-)
+_STILL = "gaussian", "defocus", "lens", "deep scene"
+_MOTIONS = "shake", "motion", "varying motion"
 # From this seed on, good photos are drawn so many times too often, as few of them are hard. The
 # factor sets the balance of missed and false blurs, and was chosen with real photos in view.
 _FIRST_HARD_SEED, _OVERSAMPLING = 2520, 4

@@ -61,7 +61,7 @@ class BlindEstimator:
                 return self.uniform.finished(best)
         return self.varying() if is_wanted and may_vary else self._second_look()
 
-    def shake(self, widest: int | None) -> Selected:
+    def among_shakes(self, widest: int | None) -> Selected:
         """A point is also what the estimate gives for a faint trail, so it proves no sharpness."""
         found = self.uniform.among_shakes(widest)
         is_doubted = found.family == "sharp" and not self.diagnosis.is_sharp

@@ -1,7 +1,7 @@
 """The one decision among no blur, one kernel and a grid of them.
 
 A logit gives each hypothesis its probability of restoring the picture best. One whose kernels are
-not estimated yet is weighed on the classifier's map alone, and is skipped if it has no chance.
+not estimated yet is weighed on what is known so far, and is skipped if it has little chance.
 """
 
 from collections.abc import Iterator, Mapping
@@ -32,19 +32,19 @@ def chosen(hypotheses: Mapping[str, Iterator[Stage]], weights: Table) -> Selecte
     """They are worked on in their order. One whose stages end without a result drops out."""
     stages = {name: next(each, None) for name, each in hypotheses.items()}
     while True:
-        left = {name: stage for name, stage in stages.items() if stage} | {"none": NO_BLUR}
-        chances = posterior({each.name: each.features for each in left.values()}, weights)
+        left = {name: stage for name, stage in stages.items() if stage}
+        chances = posterior({e.name: e.features for e in (*left.values(), NO_BLUR)}, weights)
         unfinished = [name for name, each in left.items() if each.result is None]
         worthwhile = [n for n in unfinished if chances[left[n].name] > left[n].least_chance]
         if not worthwhile:
             break
         stages[worthwhile[0]] = next(hypotheses[worthwhile[0]], None)
-    found = [each for each in left.values() if each.result and each is not NO_BLUR]
-    stakes = sum(chances[each.name] for each in found) / COST_OF_HARM
+    # A hypothesis that was skipped has no result, so its chance is no reason to change the photo.
+    tolerable = sum(chances[each.name] for each in left.values() if each.result) / COST_OF_HARM
     results = [
         each.result._replace(confidence=chances[each.name])
-        for each in found
-        if each.result and each.harm * chances["none"] < min(stakes, chances[each.name])
+        for each in left.values()
+        if each.result and each.harm * chances["none"] < min(tolerable, chances[each.name])
     ]
     as_shot = Selected("sharp", confidence=chances["none"])
     return max(results, key=lambda each: each.confidence or 0, default=as_shot)

@@ -147,7 +147,7 @@ def _in_a_plane(estimator: BlindEstimator, observation: Observation, plan: Plan)
     if damage.varying or damage.blur.type == "varying":
         return estimator.varying(has_moved=damage.blur.type == "shake")
     if damage.blur.type == "shake":
-        return estimator.shake(damage.blur.extent)
+        return estimator.among_shakes(damage.blur.extent)
     is_open = damage.varying is None and damage.boundary != "periodic"
     may_vary = is_open and observation.inputs.is_photograph
     return estimator.selected(may_vary, is_wanted=not plan.spares_background)

@@ -46,6 +46,12 @@ def test_a_blur_needs_more_than_even_odds():
     assert choose(shake=(0, 1.0), grid=(-9, 0))[0].family == "shake"
 
 
+def test_a_skipped_hypothesis_is_no_reason_to_use_another():
+    skipped = Stage("grid?", {"x": 1}, least_chance=0.9)
+    both = {"shake": iter([Stage("shake", {"x": 0.5}, Selected("shake"))]), "grid": iter([skipped])}
+    assert chosen(both, WEIGHTS).family == "sharp"
+
+
 def test_a_gentle_result_is_used_where_a_likelier_one_is_too_risky():
     risky, gentle = (
         Stage("shake", {"x": 0}, Selected("shake")),
