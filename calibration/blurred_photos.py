@@ -12,6 +12,7 @@ from refit import data_folder
 from scipy import ndimage
 
 from restore_cli.acquisition import Acquisition
+from restore_cli.arrays import reduced
 from restore_cli.operators import psf
 from restore_cli.operators.blur import Psf, PsfGrid, nodes
 
@@ -42,6 +43,8 @@ def blurred_photo(
     scene = _scene(photo, rng, least_side) if least_side else close_up(photo, rng)
     if kind == "pattern":
         scene = _repeated(scene, rng)
+    if kind == "chart":
+        scene = _chart(scene.shape, rng)
     camera, blur = Camera.at_random(rng), _blur(kind, scene.shape, rng)
     light = camera.light(rng, scene[None])[:, None]
     blurred = Acquisition(blur).blurred(light)
@@ -77,10 +80,27 @@ def _repeated(scene: np.ndarray, rng: Generator) -> np.ndarray:
     return ndimage.gaussian_filter(tiled, rng.uniform(0.4, 0.9)).clip(0, 1)
 
 
+def _chart(frame: tuple[int, ...], rng: Generator) -> np.ndarray:
+    """Squares or dots of one size, in turn or at random. Their spectrum has the zeros of a blur."""
+    y, x = np.indices(np.multiply(frame, 2)) / (2 * log_uniform(rng, 6, 40))
+    places = (x + 1j * y) * np.exp(1j * rng.choice([0, rng.random()])) + 200 + 200j
+    rows, columns = places.imag.astype(int), places.real.astype(int)
+    is_lit = (
+        (rng.random((600, 600)) < 0.5)[rows, columns]
+        if rng.random() < 0.5
+        else (rows + columns) % 2
+    )
+    if rng.random() < 0.25:
+        is_lit = is_lit * (np.abs(places - columns - 1j * rows - 0.5 - 0.5j) < 0.45)
+    dark, light = rng.uniform(0, 0.4), rng.uniform(0.6, 1)
+    scene = reduced(np.float32(dark + (light - dark) * is_lit), 2)
+    return ndimage.gaussian_filter(scene, rng.uniform(0, 0.6))
+
+
 def _blur(kind: str, frame: tuple[int, ...], rng: Generator) -> Psf | PsfGrid | None:
     extent = log_uniform(rng, 7, min(frame) / 9)
     match kind:
-        case "sharp" | "pattern":
+        case "sharp" | "pattern" | "chart":
             return None
         case "gaussian":
             return Psf(psf.gaussian_psf(log_uniform(rng, 0.9, 4)))

@@ -40,6 +40,7 @@ _BATCHES |= dict.fromkeys(range(2100, 2132), ({"pattern": 1}, 160))
 _BATCHES |= dict.fromkeys(range(2520, 2640), ({"shallow focus": 1}, 400))
 _BATCHES |= dict.fromkeys(range(2940, 3780), (_CLOSE, None))
 _BATCHES |= dict.fromkeys(range(3780, 3920), (_CLOSE_AND_SOFT, None))
+_BATCHES |= dict.fromkeys(range(4200, 4360), ({"chart": 1}, 230))
 # In dB: gains this close are a tie, and less than the second is not worth changing a photo for.
 _TIE, _LEAST_GAIN = 0.25, 0.1
 # In dB: what a motion's kernel must gain over a lens's to be worth claiming where nothing moved.
@@ -49,7 +50,7 @@ _MOTIONS = "shake", "motion", "varying motion"
 # From this seed on, good photos are drawn so many times too often, as few of them are hard. The
 # factor sets the balance of missed and false blurs, and was chosen with real photos in view.
 _FIRST_HARD_SEED, _OVERSAMPLING = 2520, 4
-_AS_MEANT = "sharp", "shallow focus", "pattern"
+_AS_MEANT = "sharp", "shallow focus", "pattern", "chart"
 
 
 class Case(NamedTuple):

@@ -19,7 +19,7 @@ from restore_cli.estimate.blur.blur_map import KINDS, SPREADS, BlurMap, blur_map
 from restore_cli.estimate.blur.choice import Stage, chosen
 from restore_cli.estimate.blur.defocus_field import defocus_field
 from restore_cli.estimate.blur.diagnosis import Diagnosis, cell_by_cell, diagnosis, overall
-from restore_cli.estimate.blur.evidence import damped, local_phase_evidence, repetition
+from restore_cli.estimate.blur.evidence import crispness, damped, local_phase_evidence, repetition
 from restore_cli.estimate.blur.levelling import away_from_lights
 from restore_cli.estimate.blur.logit import fitted
 from restore_cli.estimate.blur.motion_field import motion_fields
@@ -87,10 +87,10 @@ class BlindEstimator:
             yield Stage("shake", self._overall | self._of_shake, self.uniform.shake)
 
     def _named(self) -> Iterator[Stage]:
-        yield Stage("named, untried", self._beside_shake, least_chance=_WORTH_THE_SPECTRUM)
+        yield Stage("named, untried", self._of_lens, least_chance=_WORTH_THE_SPECTRUM)
         if (found := self.uniform.named).kernel is not None:
             own = self._of_kernel(found, self._everywhere(found))
-            yield Stage("named", self._beside_shake | own, found)
+            yield Stage("named", self._of_lens | own, found)
 
     def _motion(self) -> Iterator[Stage]:
         yield Stage("varying motion, untried", self._beside_shake, least_chance=_WORTH_A_GRID)
@@ -103,7 +103,7 @@ class BlindEstimator:
     def _defocus(self) -> Iterator[Stage]:
         """Its kernels are read from the map, and have no phase that could add to the evidence."""
         if (found := self._defocus_grid()).kernel is not None:
-            yield Stage("varying defocus", self._beside_shake, found, harm=_HARM_OF_DEFOCUS)
+            yield Stage("varying defocus", self._of_lens, found, harm=_HARM_OF_DEFOCUS)
 
     def _of_kernel(self, found: Selected, everywhere: float) -> dict[str, float]:
         return self.uniform.measures(found) | {"local phase": damped(max(everywhere, 0))}
@@ -117,6 +117,11 @@ class BlindEstimator:
     def _beside_shake(self) -> dict[str, float]:
         """A kernel that fits better than its mirror image speaks against discs and lines."""
         return self._overall | {"asymmetry of the shake": self._of_shake.get("asymmetry", 0)}
+
+    @cached_property
+    def _of_lens(self) -> dict[str, float]:
+        """Hard edges rule out what the spectrum shows. A shake can leave some, where it rested."""
+        return self._beside_shake | {"crispness": crispness(self._plane, self._trust)}
 
     def _of_grid(self, kernels: Array) -> dict[str, float]:
         evidence = local_phase_evidence(self._plane, kernels)
@@ -197,5 +202,8 @@ class BlindEstimator:
     @cached_property
     def _trusted_map(self) -> BlurMap:
         """Lamps would pass for a sharp subject, and outweigh the dim parts of a night scene."""
-        trust = away_from_lights(self._plane, self._plane) if self.uniform.clips else None
-        return self._map if trust is None else self._map.trusting(self._plane, trust)
+        return self._map if self._trust is None else self._map.trusting(self._plane, self._trust)
+
+    @cached_property
+    def _trust(self) -> Array | None:
+        return away_from_lights(self._plane, self._plane) if self.uniform.clips else None

@@ -4,7 +4,7 @@ A blur does two things. It scrambles the phases that make edges, and it weakens 
 sharpening or smoothing passes neither test, so kernels of any family and size can be compared.
 """
 
-from math import asinh
+from math import asinh, log
 from typing import NamedTuple
 
 import numpy as np
@@ -72,6 +72,24 @@ def repetition(plane: Array) -> float:
     peaks = correlation - ndimage.maximum_filter(correlation, footprint=ring).clip(0)
     peaks[reach - 5 : reach + 6, reach - 5 : reach + 6] = 0
     return float(peaks.max() / (correlation.max() + 1e-20))
+
+
+def crispness(plane: Array, trust: Array | None) -> float:
+    """From 2 if the boldest edges are hard in every direction, to −2 if in some they are ramps.
+
+    It compares steps over one pixel with those over four. The squares of a chequerboard or a QR
+    code have the zeros of a blur, but no blur leaves such edges.
+    """
+    height, width = (max(side - 8, 0) for side in plane.shape)
+    weights = 1 if trust is None else trust[4:-4, 4:-4]
+
+    def boldness(down: int, across: int) -> float:
+        steps = plane[4 + down :, 4 + across :][:height, :width] - plane[4:-4, 4:-4]
+        return float(np.sum(weights * (steps**2) ** 2, dtype=float)) + 1e-20
+
+    directions = (0, 1), (1, 0), (1, 1), (1, -1)
+    least = min(boldness(y, x) / boldness(4 * y, 4 * x) for y, x in directions)
+    return log(min(least, 1 / 4)) + 3.5
 
 
 def by_chance(width: float) -> float:

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 import restore_cli as rc
 from restore_cli.estimate.blur.blind import BlindEstimator
-from restore_cli.estimate.blur.evidence import KernelScorer, repetition
+from restore_cli.estimate.blur.evidence import KernelScorer, crispness, repetition
 from restore_cli.estimate.blur.selection import ModelSelection
 from restore_cli.estimate.blur.support import centred, pruned, with_room
 from restore_cli.operators.blur import rescaled, spread
@@ -121,6 +121,24 @@ def test_a_white_border_does_not_hide_the_shake():
     framed = np.pad(blurred(CAMERA, hook(21)), 24, constant_values=1)
     found = rc.deblur(framed.astype("f4"), model="learned")
     assert likeness(found.psf, hook(21)) > 0.9
+
+
+def test_crispness_has_its_closed_forms_for_a_step_and_a_ramp():
+    ramp = np.add.outer(np.arange(40.0), 2 * np.arange(50.0))
+    step = np.tile(np.arange(50) > 20, (40, 1)) * 1.0
+    assert crispness(ramp, None) == pytest.approx(3.5 + np.log(4.0**-4))
+    assert crispness(step, None) == pytest.approx(3.5 + np.log(1 / 4))
+    assert np.isfinite(crispness(ramp[:5], None))
+
+
+@pytest.mark.parametrize("name", ["chequerboard", "code"])
+def test_the_zeros_of_sharp_squares_are_no_blur(name, rng):
+    cells = (
+        np.indices((30, 42)).sum(axis=0) % 2
+        if name == "chequerboard"
+        else rng.random((30, 42)) > 0.5
+    )
+    assert selected_for(np.kron(0.15 + 0.65 * cells, np.ones((16, 16)))).kernel is None
 
 
 @pytest.mark.parametrize("name", ["ribs", "petals"])
