@@ -89,7 +89,7 @@ class BlurMap:
 
     def trusting(self, plane: Array, trust: Array) -> "BlurMap":
         """Each cell counts only by the share of its detail that lies in trusted pixels."""
-        power = high_pass(plane) ** 2
+        power, trust = map(_in_whole_patches, (high_pass(plane) ** 2, trust))
         trusted, whole = (_patches(each).sum(axis=(2, 3)) for each in (power * trust, power))
         return replace(self, contrast=self.contrast * trusted.clip(0) / (whole + 1e-20))
 
@@ -142,7 +142,7 @@ def _in_whole_patches(plane: Array) -> Array:
 
 
 def _patches(plane: Array) -> Array:
-    return sliding_window_view(_in_whole_patches(plane), (PATCH, PATCH))[::STRIDE, ::STRIDE]
+    return sliding_window_view(plane, (PATCH, PATCH))[::STRIDE, ::STRIDE]
 
 
 def _prior(kinds: Array, sizes: Array) -> Array:

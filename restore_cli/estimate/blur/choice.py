@@ -25,7 +25,7 @@ class Stage(NamedTuple):
     harm: float = 1.0
 
 
-NO_BLUR = Stage("none", {}, Selected("sharp"))
+NO_BLUR = Stage("none", {})
 
 
 def chosen(hypotheses: Mapping[str, Iterator[Stage]], weights: Table) -> Selected:

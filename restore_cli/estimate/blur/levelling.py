@@ -27,9 +27,8 @@ def away_from_lights(brightest: Array, grey: Array) -> Array | None:
 
     None if there are no lights. White paper is not one.
     """
-    if paper_level(brightest) > CLIPPED and is_mostly_paper(grey):
-        return None
-    if not (lights := clipped_lights(brightest)).any():
+    lights = clipped_lights(brightest)
+    if not lights.any() or (paper_level(brightest) > CLIPPED and is_mostly_paper(grey)):
         return None
     near = ndimage.maximum_filter(lights, 2 * _GLARE + 1)
     trust = 1 - averaged(near.astype(np.float32), _FADING)
